@@ -7,7 +7,7 @@ from hypothesis import settings
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from estanet_bench.synthetic import write_dataset
+from estanet_bench.demo.synthetic import write_dataset
 from tests.support import call, make_bundle, succeeded
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 
 import estanet
-from estanet.atomic import write_text
+from estanet.io.atomic import write_text
 from estanet_export.alerts.learn import learn_alerts
 from estanet_export.exporter import export
-from estanet_export.native import LowRank
+from estanet_export.pack import LowRank
 from estanet_export.verify import torch_reference
 from estanet_export.writer import write_bundle
-from estanet_train.dataset import Dataset
+from estanet_train.data.dataset import Dataset
 from estanet_train.trainer import train
 from tests.support import succeeded
 from tests.video.support import (

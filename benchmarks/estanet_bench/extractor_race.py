@@ -15,7 +15,7 @@ from typer import Option
 import estanet
 from estanet.cli import command
 from estanet.errors import InputError
-from estanet.text import for_terminal
+from estanet.io.text import for_terminal
 from estanet.video import watch
 from estanet.video.preprocessing import Pixels
 
@@ -56,9 +56,9 @@ def _eager(path: Path, threads: int) -> Pipeline:
     import torch
     import transformers
 
-    from estanet_export.extract.backbone import HUB_NAMES
-    from estanet_export.extract.pretrained import POOLS
     from estanet_train.checkpoint import load_checkpoint
+    from estanet_train.extract.backbone import HUB_NAMES
+    from estanet_train.extract.pretrained import POOLS
     from estanet_train.model import ESTANet, States
 
     checkpoint = load_checkpoint(path)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from estanet.text import for_terminal
+from estanet.io.text import for_terminal
 
 
 @dataclass(frozen=True)

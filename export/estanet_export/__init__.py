@@ -1,1 +1,5 @@
 """From a checkpoint to a bundle, and from videos to a data set."""
+
+from estanet.moved import search_path
+
+__path__ = search_path(__path__)

@@ -12,13 +12,13 @@ from itertools import product
 import numpy as np
 import torch
 
-from estanet.arrays import Array, Floats
 from estanet.errors import InputError
+from estanet.io.arrays import Array, Floats
 from estanet.spec import GRUS, Shape, Spec
 from estanet.verdict import Timeline
 from estanet_export.draft import Draft
-from estanet_export.native import LowRank, dense_sections, low_rank_sections
-from estanet_train.dataset import Recording
+from estanet_export.pack import LowRank, dense_sections, low_rank_sections
+from estanet_train.data.dataset import Recording
 from estanet_train.model import ESTANet
 from estanet_train.weights import Weights, gru_linear
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from estanet.arrays import Array, Floats
+from estanet.io.arrays import Array, Floats
 from estanet.spec import PRECISIONS
 
 VERSION = 1

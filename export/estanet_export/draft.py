@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from estanet import _core
-from estanet.arrays import Floats
+from estanet.io.arrays import Floats
 from estanet.spec import DETECTORS, Spec
 from estanet.verdict import ROW, Alert, RawAlert, Reporter, Timeline, raw_alerts_of
-from estanet_export.native import pack_native
+from estanet_export.pack import pack_native
 
 
 class Draft:

@@ -4,19 +4,19 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from estanet.atomic import replacing
+from estanet.backends.check import Comparison
 from estanet.bundle import CHECK, GRAPH, MANIFEST, RULES, WEIGHTS, Bundle
-from estanet.check import Comparison
 from estanet.errors import BundleError, InputError
 from estanet.gpu import compile_if_possible
 from estanet.gpu.cache import FOLDER as ENGINES
+from estanet.io.atomic import replacing
 from estanet_export.alerts.learn import learn_alerts
+from estanet_export.attach import attach_extractor
 from estanet_export.compress import compress
-from estanet_export.extractor import attach_extractor
 from estanet_export.verify import check_frames, torch_reference, verify
 from estanet_export.writer import check_precision, write_bundle
 from estanet_train.checkpoint import Checkpoint, load_checkpoint
-from estanet_train.dataset import Dataset, Recording
+from estanet_train.data.dataset import Dataset, Recording
 
 
 @dataclass(frozen=True)

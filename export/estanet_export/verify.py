@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 import estanet
-from estanet.arrays import Floats
+from estanet.backends.check import Comparison, Reference, compare
 from estanet.bundle import Bundle
-from estanet.check import Comparison, Reference, compare
 from estanet.errors import InputError
+from estanet.io.arrays import Floats
 from estanet.spec import GRUS
 from estanet_train.checkpoint import Checkpoint
-from estanet_train.dataset import Recording
+from estanet_train.data.dataset import Recording
 from estanet_train.model import ESTANet
 
 log = logging.getLogger(__name__)

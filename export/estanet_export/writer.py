@@ -9,8 +9,8 @@ import numpy as np
 from estanet.bundle import GRAPH, RULES, WEIGHTS, write_manifest
 from estanet.errors import InputError
 from estanet.spec import PRECISIONS, Spec
-from estanet_export.graph import build_graph
-from estanet_export.native import LowRank, dense_sections, low_rank_sections, pack_native
+from estanet_export.pack import LowRank, dense_sections, low_rank_sections, pack_native
+from estanet_export.step_onnx import build_graph
 from estanet_train.weights import Weights, check_weights
 
 

@@ -20,6 +20,7 @@ from estanet.errors import (
     SnapshotError,
     StreamBusyError,
 )
+from estanet.moved import search_path
 from estanet.spec import DETECTORS
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from estanet.stream import Stream
     from estanet.verdict import Alert, Timeline, Verdict
 
+__path__ = search_path(__path__)
 __version__ = "0.1.0"
 __all__ = [
     "DETECTORS",

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from estanet.arrays import Array, Floats
+from estanet.io.arrays import Array, Floats
 from estanet.verdict import Outcome, RawAlert
 
 class Model:

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estanet.arrays import FLOAT32, as_frame, as_frames
 from estanet.backends.protocol import Backend, Runner
 from estanet.errors import InputError, SnapshotError, StreamBusyError
+from estanet.io.arrays import FLOAT32, as_frame, as_frames
 from estanet.spec import DETECTORS, Spec
 from estanet.verdict import ROW, Alert, Reporter, Timeline, Verdict
 from estanet.video import history

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from estanet.arrays import Array, Floats
+from estanet.io.arrays import Array, Floats
 from estanet.spec import DETECTORS, Spec
 
 RawAlert = tuple[int, int, int, int]  # kind, step, other step, frame

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from estanet_bench.accuracy.deployment import alert_scores
-from estanet_train.dataset import ERROR_FOLDER
+from estanet_train.data.dataset import ERROR_FOLDER
 from tests.browser import needs_chromium, opened
 from tests.support import ROOT, assert_refused, call, succeeded
 

@@ -5,7 +5,7 @@ from unittest import mock
 import pynvml
 import pytest
 
-from estanet.atomic import write_text
+from estanet.io.atomic import write_text
 from estanet_bench.speed.sensors import NvmlSensors, find_sensors, joules_per_call
 
 MONITOR = "sys/bus/i2c/drivers/ina3221/1-004{0}/hwmon/hwmon{0}"

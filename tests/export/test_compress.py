@@ -5,7 +5,7 @@ import pytest
 
 import estanet
 from estanet.bundle import Bundle
-from estanet_export.native import LowRank
+from estanet_export.pack import LowRank
 from estanet_export.writer import write_bundle
 from tests import reference
 from tests.support import call, make_frames, make_model, succeeded

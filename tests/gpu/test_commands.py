@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import estanet
+from estanet.backends.check import Reference
 from estanet.bundle import Bundle
-from estanet.check import Reference
 from estanet.gpu import compile_if_possible, describe, hardware
 from tests.gpu.graphs import bundle_with, small_graph
 from tests.gpu.simulated.compute import Kernel

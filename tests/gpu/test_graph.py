@@ -6,7 +6,7 @@ import pytest
 from onnx import TensorProto
 
 from estanet.spec import Shape, Spec, numbered_classes
-from estanet_export.graph import build_graph
+from estanet_export.step_onnx import build_graph
 from estanet_train.weights import parameter_shapes
 from tests.gpu.graphs import small_graph
 from tests.gpu.simulated.operators import objections, types_in

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import estanet
-from estanet_train.labels import runs
+from estanet_train.data.frame_labels import runs
 
 BOIL, CUP, BAG, POUR, OUT, HONEY, STIR = USUAL = range(1, 8)
 

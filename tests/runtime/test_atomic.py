@@ -4,12 +4,12 @@ import sys
 import pytest
 
 from estanet import InputError
-from estanet.atomic import replacing, write_text
+from estanet.io.atomic import replacing, write_text
 
 WRITER = """
 import os, resource, signal, sys
 from pathlib import Path
-from estanet.atomic import replacing
+from estanet.io.atomic import replacing
 with replacing(Path(sys.argv[1])) as draft:
     draft.mkdir()
     (draft / "first").write_text("new")

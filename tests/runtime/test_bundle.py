@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import estanet
-from estanet.atomic import replacing
+from estanet.io.atomic import replacing
 from tests.support import make_bundle, make_frames
 
 FRAMES = make_frames()

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import estanet
+from estanet.backends.check import Reference, compare
 from estanet.bundle import Bundle
-from estanet.check import Reference, compare
 
 VERSIONS = sorted((Path(__file__).parents[1] / "fixtures").glob("v*"))
 pytestmark = pytest.mark.parametrize("stored", VERSIONS, ids=lambda path: path.name)

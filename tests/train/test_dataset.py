@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from estanet import InputError
-from estanet_train.config import read_config
-from estanet_train.dataset import ERROR_FOLDER, Dataset
+from estanet_train.data.config import read_config
+from estanet_train.data.dataset import ERROR_FOLDER, Dataset
 
 NAME = "mistakes"
 TEXTS = ("config.yaml", "video_list.json", f"{ERROR_FOLDER}/{NAME}.txt")

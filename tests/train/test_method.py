@@ -6,7 +6,7 @@ import torch
 
 from estanet import InputError
 from estanet.spec import Shape, background_of
-from estanet_train.dataset import Dataset
+from estanet_train.data.dataset import Dataset
 from estanet_train.model import ESTANet, loss
 from estanet_train.sampler import Sampler
 from estanet_train.windows import actions_of, long_window, short_window

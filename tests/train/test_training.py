@@ -6,7 +6,7 @@ import pytest
 import torch
 
 from estanet_train.checkpoint import load_checkpoint
-from estanet_train.dataset import Dataset
+from estanet_train.data.dataset import Dataset
 from estanet_train.trainer import train
 from tests.support import ROOT, assert_refused, call, program, succeeded
 

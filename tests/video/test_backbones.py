@@ -12,7 +12,7 @@ from PIL import Image
 
 from estanet import InputError
 from estanet.video.extractor import CpuFunction, Extractor
-from estanet_export.extract.backbone import export_backbone
+from estanet_train.extract.backbone import export_backbone
 from tests.support import assert_refused, call, succeeded
 from tests.video.support import SIDE, backbone_weights, extract, write_backbone
 

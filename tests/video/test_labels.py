@@ -5,7 +5,7 @@ import json
 import pytest
 
 from estanet import InputError
-from estanet_export.extract.labels import read_labels
+from estanet_train.data.label_file import read_labels
 
 EXPECTED = [("one", 0.5, 2.0, "café"), ("one", 2.0, 65.25, "stir well")]
 CLEAN = "recording,start,end,step\none,0.5,2,café\none,2,65.25,stir well\n"

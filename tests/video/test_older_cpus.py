@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from onnx import TensorProto, helper, numpy_helper
 
-from estanet_export.extract.forms import to_int8
+from estanet_export.backbone_forms import to_int8
 from tests.support import succeeded
 
 SCRIPT = """

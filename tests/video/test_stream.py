@@ -11,7 +11,7 @@ import pytest
 import estanet
 from estanet.model import extractor_of
 from estanet.video import watch
-from estanet_bench.extractor import build_extractor, open_extractor
+from estanet_bench.speed.backbone import build_extractor, open_extractor
 from tests.gpu.simulated import simulated_gpu  # noqa: F401
 from tests.support import ROOT, assert_refused, call, succeeded
 from tests.video.support import STEPS, extract, scene, write_backbone

@@ -1,5 +1,5 @@
 """For `torchrun -m estanet_train`."""
 
-from estanet_train.cli import main
+from estanet_train.cli.training import main
 
 main()

@@ -3,12 +3,12 @@
 import logging
 from pathlib import Path
 
-from estanet.array_files import read_torch
 from estanet.errors import InputError
+from estanet.io.array_files import read_torch
 from estanet.spec import HALVES, Shape, Spec, numbered_classes
-from estanet_train.config import CONFIG_NAME, read_config
-from estanet_train.dataset import Dataset
-from estanet_train.video_list import read_video_list
+from estanet_train.data.config import CONFIG_NAME, read_config
+from estanet_train.data.dataset import Dataset
+from estanet_train.data.video_list import read_video_list
 from estanet_train.weights import Weights, parameter_shapes
 
 log = logging.getLogger(__name__)

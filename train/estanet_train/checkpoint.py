@@ -10,13 +10,13 @@ import numpy as np
 import safetensors.numpy
 from safetensors import SafetensorError, safe_open
 
-from estanet.arrays import Array
-from estanet.atomic import replacing
 from estanet.errors import InputError
+from estanet.io.arrays import Array
+from estanet.io.atomic import replacing
 from estanet.spec import Spec
 from estanet.video.description import Description
 from estanet_train import authors
-from estanet_train.dataset import Dataset
+from estanet_train.data.dataset import Dataset
 from estanet_train.weights import Weights, check_weights, parameter_shapes
 
 FORMAT_VERSION = 1

@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch.nn.parallel import DistributedDataParallel
 
-from estanet.array_files import blocks
-from estanet.arrays import Array
+from estanet.io.array_files import blocks
+from estanet.io.arrays import Array
 from estanet.spec import HALVES, Shape
 from estanet_train.checkpoint import Checkpoint
-from estanet_train.dataset import Recording
+from estanet_train.data.dataset import Recording
 from estanet_train.model import ESTANet, States, loss
 from estanet_train.sampler import Sampler
 from estanet_train.settings import Settings

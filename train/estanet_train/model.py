@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from estanet.arrays import Floats
+from estanet.io.arrays import Floats
 from estanet.spec import DETECTORS, GRUS, HALVES, TAD_OF, Shape
 from estanet_train.weights import Weights
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import rich.progress
 from rich.console import Console
 
-from estanet.text import for_terminal
+from estanet.io.text import for_terminal
 
 Progress = Callable[[str, int, int], None]  # what is being done, how much is done, of how much
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from estanet.array_files import blocks
-from estanet.arrays import FLOAT32, Array, Floats
 from estanet.errors import InputError
-from estanet_train.dataset import Recording
+from estanet.io.array_files import blocks
+from estanet.io.arrays import FLOAT32, Array, Floats
+from estanet_train.data.dataset import Recording
 
 _LARGEST = 1e15  # LayerNorm squares these
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from estanet.errors import InputError
 from estanet.spec import DETECTORS, MAX_WINDOW, check_range
-from estanet_train.dataset import Dataset, Recording
+from estanet_train.data.dataset import Dataset, Recording
 from estanet_train.windows import actions_of, long_window, short_window
 
 log = logging.getLogger(__name__)

@@ -11,13 +11,13 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from estanet.array_files import blocks
-from estanet.atomic import replacing, write_text
 from estanet.errors import InputError
+from estanet.io.array_files import blocks
+from estanet.io.atomic import replacing, write_text
 from estanet.spec import Shape, Spec
 from estanet_train.checkpoint import FILE_NAME, Checkpoint, save_checkpoint
-from estanet_train.dataset import Dataset, Recording
-from estanet_train.extractor import carry_graph, extractor_for
+from estanet_train.data.dataset import Dataset, Recording
+from estanet_train.extract.stored import carry_graph, extractor_for
 from estanet_train.learner import Learner
 from estanet_train.progress import Progress
 from estanet_train.resume import old_checkpoint, resumed_settings, starting_point

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from estanet.arrays import Floats
 from estanet.errors import InputError
+from estanet.io.arrays import Floats
 from estanet.spec import DETECTORS, GRUS, HALVES, Shape
 
 Weights = dict[str, Floats]

@@ -4,9 +4,9 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
-from estanet.arrays import Array
 from estanet.errors import InputError
-from estanet_train.labels import Run, runs
+from estanet.io.arrays import Array
+from estanet_train.data.frame_labels import Run, runs
 
 
 def actions_of(labels: Array, background: int | None) -> list[Run]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from estanet.arrays import Array
+from estanet.io.arrays import Array
 
 Estimate = dict[str, float] | None  # value, low and high; None where it is undefined
 _RESAMPLES = 1000

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estanet.arrays import Array
 from estanet.errors import InputError
-from estanet_train.dataset import Dataset
-from estanet_train.labels import runs
+from estanet.io.arrays import Array
+from estanet_train.data.dataset import Dataset
+from estanet_train.data.frame_labels import runs
 
 log = logging.getLogger(__name__)
 

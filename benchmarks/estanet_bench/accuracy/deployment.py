@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from estanet.arrays import Array
+from estanet.io.arrays import Array
 from estanet.spec import Spec, background_of
 from estanet.verdict import ORDER_KINDS
 from estanet_bench.accuracy import bootstrap
 from estanet_bench.accuracy.outcome import Outcome
 from estanet_export.alerts.probe import softmax
-from estanet_train.labels import runs
+from estanet_train.data.frame_labels import runs
 
 GRACE_SECONDS = 5  # after a mistake ends, an alert still counts for it
 SOURCES = {"vote": ("inconsistent",), "order": ORDER_KINDS, "score": ("unusual",)}

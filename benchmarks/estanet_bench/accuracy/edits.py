@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from estanet import Alert, Model
-from estanet.arrays import Floats
+from estanet.io.arrays import Floats
 from estanet.spec import background_of
 from estanet.verdict import ORDER_KINDS
 from estanet_bench.accuracy.outcome import Outcome
-from estanet_train.labels import Run, runs
+from estanet_train.data.frame_labels import Run, runs
 from estanet_train.progress import Progress
 
 VOTE_SECONDS = 15  # the vote names no step, so it is right if it fires this soon after the edit

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from estanet import DETECTORS, Model
-from estanet.arrays import Array
 from estanet.errors import InputError
+from estanet.io.arrays import Array
 from estanet_bench.accuracy import deployment, metrics
 from estanet_bench.accuracy.controls import control_flags
 from estanet_bench.accuracy.outcome import Outcome, skipped_steps, stream_recording
-from estanet_train.dataset import ERROR_FOLDER, Dataset
+from estanet_train.data.dataset import ERROR_FOLDER, Dataset
 from estanet_train.progress import Progress
 
 

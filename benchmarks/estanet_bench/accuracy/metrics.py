@@ -5,8 +5,8 @@ from itertools import groupby
 
 import numpy as np
 
-from estanet.arrays import Array
-from estanet_train.labels import Run, runs
+from estanet.io.arrays import Array
+from estanet_train.data.frame_labels import Run, runs
 from estanet_train.windows import actions_of
 
 OVERLAPS = (10, 25, 50)  # percent

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from estanet import Alert, Model, Timeline
-from estanet.array_files import blocks
-from estanet.arrays import Array
 from estanet.errors import InputError
-from estanet.text import read_json
-from estanet_train.dataset import Dataset, Recording
+from estanet.io.array_files import blocks
+from estanet.io.arrays import Array
+from estanet.io.text import read_json
+from estanet_train.data.dataset import Dataset, Recording
 
 SKIPPED_FILE = "skipped_steps.json"
 

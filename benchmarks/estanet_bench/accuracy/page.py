@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from estanet.arrays import Array
-from estanet.plot import RED, class_colours
+from estanet.io.arrays import Array
+from estanet.io.plot import RED, class_colours
+from estanet.io.text import clock, for_terminal
 from estanet.spec import DETECTORS, Spec
-from estanet.text import clock, for_terminal
 from estanet_bench.accuracy.outcome import Outcome
 from estanet_bench.tables import Table
-from estanet_train.labels import runs
+from estanet_train.data.frame_labels import runs
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 64em; margin: 2em auto;

@@ -37,8 +37,8 @@ def bench(
     chart: Annotated[Path | None, Option(metavar="FILE.png", help="Draw the speeds.")] = None,
 ) -> None:
     """Reproduces the paper's speed and size table on this machine, beside other engines."""
-    from estanet.atomic import write_text
-    from estanet.plot import check_picture_path
+    from estanet.io.atomic import write_text
+    from estanet.io.plot import check_picture_path
     from estanet_bench.speed.benchmark import GRAPH_BACKENDS, Options, benchmark
     from estanet_bench.speed.chart import draw_chart
     from estanet_bench.speed.combined import add_extractor, find_extractor

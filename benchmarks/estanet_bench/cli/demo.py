@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from estanet.cli import command
-from estanet.text import for_terminal
+from estanet.io.text import for_terminal
 
 log = logging.getLogger(__name__)
 
@@ -18,11 +18,11 @@ def demo(
     """Trains, exports, streams and plots a small synthetic procedure with planted mistakes."""
     import estanet
     from estanet.cli.outputs import alert_line
-    from estanet.plot import plot_timeline
-    from estanet_bench import synthetic
+    from estanet.io.plot import plot_timeline
     from estanet_bench.accuracy.outcome import stream_recording
+    from estanet_bench.demo import synthetic
     from estanet_export.exporter import export
-    from estanet_train.dataset import Dataset
+    from estanet_train.data.dataset import Dataset
     from estanet_train.progress import progress_bar
     from estanet_train.trainer import train
 

@@ -33,11 +33,11 @@ def evaluate(
 ) -> None:
     """Scores a bundle on a data set's test recordings, beside controls that never look at them."""
     import estanet
-    from estanet.atomic import write_text
+    from estanet.io.atomic import write_text
     from estanet_bench.accuracy import evaluate as scoring
     from estanet_bench.accuracy.edits import score_edits
     from estanet_bench.accuracy.report import tables
-    from estanet_train.dataset import Dataset
+    from estanet_train.data.dataset import Dataset
     from estanet_train.progress import progress_bar
 
     with estanet.load(bundle, backend, threads) as model, progress_bar() as progress:

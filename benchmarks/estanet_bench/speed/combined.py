@@ -8,7 +8,7 @@ import numpy as np
 
 from estanet.bundle import Bundle
 from estanet.errors import EstanetError
-from estanet_bench.extractor import build_extractor, open_extractor
+from estanet_bench.speed.backbone import build_extractor, open_extractor
 from estanet_bench.speed.footprint import in_new_process
 
 _SECONDS = 6  # of timing on each device; the paper's extractor takes seconds a frame on a CPU

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 import estanet
-from estanet.arrays import Array, Floats
+from estanet.backends.check import decide
 from estanet.backends.native import open_core
 from estanet.bundle import GRAPH, WEIGHTS, Bundle
-from estanet.check import decide
+from estanet.io.arrays import Array, Floats
 from estanet.spec import Shape
 from estanet_bench.speed.peers import PEERS, open_peer
 

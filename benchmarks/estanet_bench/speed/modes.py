@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import estanet
-from estanet.arrays import Floats
+from estanet.io.arrays import Floats
 from estanet.spec import Shape, Spec, numbered_classes
 from estanet_bench.speed.timing import Timer
 from estanet_export.writer import write_bundle

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from estanet import _core
-from estanet.arrays import Floats
 from estanet.backends.onnxruntime import CpuNetwork, cpu_session
 from estanet.errors import BackendError
 from estanet.extras import require
+from estanet.io.arrays import Floats
 from estanet.spec import STATES, Shape
 
 Forward = Callable[[Floats], Floats]  # a frame to (1, 4, C) logits
@@ -81,7 +81,7 @@ def open_peer(peer: str, precision: str, file: Path, shape: Shape, threads: int)
 def _pytorch(graph: Path, shape: Shape, threads: int) -> Opened:
     """Eager nn.GRU modules, a frame at a time, as the authors' model steps."""
     torch = require("torch")
-    from estanet_export.graph import graph_weights
+    from estanet_export.step_onnx import graph_weights
     from estanet_train.model import ESTANet, States
 
     torch.set_num_threads(threads)

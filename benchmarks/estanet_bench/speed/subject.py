@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from estanet.array_files import in_memory, read_features
-from estanet.arrays import Floats
+from estanet.backends.check import Reference
 from estanet.bundle import CHECK, GRAPH, Bundle
-from estanet.check import Reference
 from estanet.errors import InputError
+from estanet.io.array_files import in_memory, read_features
+from estanet.io.arrays import Floats
 from estanet.spec import GRUS, PRECISIONS, Shape, Spec, numbered_classes
-from estanet_export.graph import graph_weights
-from estanet_export.native import LowRank
+from estanet_export.pack import LowRank
+from estanet_export.step_onnx import graph_weights
 from estanet_export.writer import write_bundle
 from estanet_train.weights import Weights, random_weights
 

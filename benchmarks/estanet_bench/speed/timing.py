@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from estanet.arrays import Floats
+from estanet.io.arrays import Floats
 from estanet_train.progress import Progress
 
 _WARM_CALLS, _WARM_SECONDS = 32, 0.04  # whichever ends first

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estanet.arrays import Floats
-from estanet_export.native import NO_THRESHOLD
+from estanet.io.arrays import Floats
+from estanet_export.pack import NO_THRESHOLD
 
 log = logging.getLogger(__name__)
 

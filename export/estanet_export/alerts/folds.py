@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estanet.arrays import Array
+from estanet.io.arrays import Array
 from estanet.spec import Shape
 from estanet_export.alerts.probe import Discriminant, Probe, Sample, calibrate, typical_frames
-from estanet_train.dataset import Recording
+from estanet_train.data.dataset import Recording
 
 _MAX_FOLDS = 12  # with more recordings, groups are left out together
 _MAX_UNSEEN = 48  # recordings that are read whole

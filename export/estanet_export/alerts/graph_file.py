@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from estanet.errors import InputError
+from estanet.io.text import read_json
 from estanet.spec import MAX_CLASSES
 from estanet.task_graph import TaskGraph, closure
-from estanet.text import read_json
 
 _MARKERS = ("start", "end")  # nodes that are not steps
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from estanet.arrays import Array
 from estanet.errors import InputError
+from estanet.io.arrays import Array
 from estanet.spec import DETECTORS, Spec, background_of
 from estanet.task_graph import TaskGraph
 from estanet.verdict import ORDER_KINDS
@@ -19,8 +19,8 @@ from estanet_export.alerts.graph_file import read_task_graph
 from estanet_export.alerts.levels import Evidence, order_sections
 from estanet_export.alerts.precedence import learn_graph
 from estanet_export.draft import Draft
-from estanet_export.native import dense_sections, score_section
-from estanet_train.dataset import Recording
+from estanet_export.pack import dense_sections, score_section
+from estanet_train.data.dataset import Recording
 from estanet_train.weights import Weights
 from estanet_train.windows import actions_of
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estanet.arrays import Array
+from estanet.io.arrays import Array
 from estanet.task_graph import TaskGraph
 from estanet_export.alerts.folds import Unseen
 

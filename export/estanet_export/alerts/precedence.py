@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from estanet.arrays import Array
+from estanet.io.arrays import Array
 from estanet.spec import background_of
 from estanet.task_graph import TaskGraph
 from estanet_train.windows import actions_of

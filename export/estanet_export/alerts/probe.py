@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estanet.arrays import Array, Floats
+from estanet.io.arrays import Array, Floats
 from estanet_export.container import pack_matrix
 
 SHRINKAGES = (0.02, 0.1, 0.5, 2.0, 8.0)  # of the mean variance

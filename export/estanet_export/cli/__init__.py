@@ -1,1 +1,5 @@
 """The commands."""
+
+from estanet.moved import search_path
+
+__path__ = search_path(__path__)

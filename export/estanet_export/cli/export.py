@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from estanet.cli import command
 from estanet.errors import InputError
-from estanet.text import for_terminal
+from estanet.io.text import for_terminal
 from estanet_train.cli import RootOption
 
 
@@ -50,7 +50,7 @@ def export(
         raise InputError("--agreement is the goal of --compress; add that")
     from estanet_export import exporter
     from estanet_export.compress import DEFAULT_AGREEMENT
-    from estanet_train.dataset import Dataset
+    from estanet_train.data.dataset import Dataset
 
     precision = "int8" if int8 else "fp16" if fp16 else "fp32"
     output = output or Path(f"{checkpoint.resolve().name.removesuffix('.safetensors')}.estanet")

@@ -6,6 +6,9 @@ from importlib import import_module
 from estanet.backends.protocol import Backend
 from estanet.bundle import Bundle
 from estanet.errors import BackendError
+from estanet.moved import search_path
+
+__path__ = search_path(__path__)
 
 # Each is a module here with `open_backend(bundle, threads)`.
 BACKENDS = ("native", "onnxruntime", "cuda", "tensorrt")

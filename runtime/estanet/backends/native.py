@@ -1,9 +1,9 @@
 """The `native` backend: the C core does a whole frame in one call."""
 
 from estanet import _core
-from estanet.arrays import Floats
 from estanet.bundle import RULES, WEIGHTS, Bundle
 from estanet.errors import BundleError
+from estanet.io.arrays import Floats
 from estanet.verdict import Outcome
 
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from estanet.arrays import FLOAT32, Floats
-from estanet.backends.graph import GraphBackend
+from estanet.backends.step_graph import GraphBackend
 from estanet.bundle import GRAPH, Bundle
 from estanet.errors import BackendError
 from estanet.extras import require
+from estanet.io.arrays import FLOAT32, Floats
 from estanet.spec import DETECTORS, GRUS, STATES, Shape
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Protocol
 
-from estanet.arrays import Array, Floats
+from estanet.io.arrays import Array, Floats
 from estanet.verdict import Outcome, RawAlert
 
 

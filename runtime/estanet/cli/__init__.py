@@ -10,7 +10,7 @@ import typer
 
 from estanet.errors import EstanetError
 from estanet.extras import EXTRA_OF, missing_extra
-from estanet.text import for_terminal
+from estanet.io.text import for_terminal
 
 BundleArgument = Annotated[
     str, typer.Argument(metavar="BUNDLE", help="A folder that estanet-export wrote.")

@@ -2,7 +2,7 @@
 
 from estanet.cli import BundleArgument, command
 from estanet.errors import BackendError
-from estanet.text import for_terminal
+from estanet.io.text import for_terminal
 
 
 def compile_bundle(bundle: BundleArgument) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from estanet.cli import command
-from estanet.text import for_terminal
+from estanet.io.text import for_terminal
 
 
 def doctor(
@@ -18,9 +18,9 @@ def doctor(
 
     Exits 1 if a backend that starts cannot run the bundle, or disagrees with PyTorch.
     """
+    from estanet.backends.check import Reference
+    from estanet.backends.doctor import choice, examine, machine
     from estanet.bundle import Bundle
-    from estanet.check import Reference
-    from estanet.doctor import choice, examine, machine
 
     bundle = None if path is None else Bundle(path)
     reference = None if bundle is None else Reference.stored_in(bundle)

@@ -8,7 +8,7 @@ from typer import Option
 
 from estanet.cli import BundleArgument, command
 from estanet.errors import InputError
-from estanet.text import for_terminal
+from estanet.io.text import for_terminal
 
 if TYPE_CHECKING:
     from estanet.task_graph import TaskGraph
@@ -50,7 +50,7 @@ def graph(
 
 
 def _draw(tasks: "TaskGraph", notes: dict[str, str], path: Path) -> None:
-    from estanet.plot import label, new_figure, save_figure
+    from estanet.io.plot import label, new_figure, save_figure
 
     layers = tasks.layers()
     widest = max(map(len, layers), default=1)

@@ -12,11 +12,11 @@ from typing import TextIO
 
 import numpy as np
 
-from estanet.atomic import replacing
 from estanet.cli.status import Status
-from estanet.plot import check_picture_path, plot_timeline
+from estanet.io.atomic import replacing
+from estanet.io.plot import check_picture_path, plot_timeline
+from estanet.io.text import clock, for_csv, for_terminal
 from estanet.spec import DETECTORS, Spec
-from estanet.text import clock, for_csv, for_terminal
 from estanet.verdict import Alert, Verdict
 
 log = logging.getLogger(__name__)

@@ -6,8 +6,8 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from estanet.array_files import blocks, read_features
 from estanet.cli.outputs import Report
+from estanet.io.array_files import blocks, read_features
 from estanet.model import Model, extractor_of
 from estanet.verdict import Alert
 from estanet.video import watch

@@ -46,10 +46,10 @@ def run(
 ) -> None:
     """Streams a recording or a camera through a model, and prints its alerts."""
     from estanet import load
-    from estanet.array_files import SUFFIXES
     from estanet.cli.interrupt import stopping
     from estanet.cli.outputs import outputs
     from estanet.cli.playback import play_features, play_video
+    from estanet.io.array_files import SUFFIXES
     from estanet.video.address import is_live, public_name
     from estanet.video.extractor import usual_threads
     from estanet.video.film import filming

@@ -7,8 +7,8 @@ import time
 import unicodedata
 from collections import deque
 
+from estanet.io.text import clock, for_terminal
 from estanet.spec import Spec
-from estanet.text import clock, for_terminal
 from estanet.verdict import Verdict
 
 _ERASE = "\r\x1b[K"

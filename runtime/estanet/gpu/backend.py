@@ -3,12 +3,12 @@
 import weakref
 from collections.abc import Sequence
 
-from estanet.arrays import Floats
-from estanet.backends.graph import GraphBackend
+from estanet.backends.step_graph import GraphBackend
 from estanet.bundle import GRAPH, Bundle
 from estanet.errors import BundleError
 from estanet.gpu.function import load_graph
 from estanet.gpu.program import LoadedGraph
+from estanet.io.arrays import Floats
 from estanet.spec import DETECTORS, GRUS, STATES
 
 

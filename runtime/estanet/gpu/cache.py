@@ -11,11 +11,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from estanet.atomic import replacing
 from estanet.bundle import Bundle
 from estanet.errors import InputError
 from estanet.gpu.toolkit import Toolkit
-from estanet.user_cache import user_cache
+from estanet.io.atomic import replacing
+from estanet.io.user_cache import user_cache
 
 log = logging.getLogger(__name__)
 

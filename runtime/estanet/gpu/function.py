@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estanet.arrays import FLOAT32, Array, Floats
 from estanet.bundle import Bundle
 from estanet.errors import BackendError, InputError
 from estanet.gpu.engine import Engine
 from estanet.gpu.program import LoadedGraph
 from estanet.gpu.session import Session
+from estanet.io.arrays import FLOAT32, Array, Floats
 
 
 def load_graph(backend: str, bundle: Bundle, name: str, states: Sequence[str] = ()) -> LoadedGraph:

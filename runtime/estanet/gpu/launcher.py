@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from estanet.arrays import FLOAT32, Array, Floats
 from estanet.errors import BackendError, InputError
 from estanet.gpu.capture import CudaGraph
 from estanet.gpu.program import CLOSED, Signature, Tensor
 from estanet.gpu.toolkit import Toolkit
+from estanet.io.arrays import FLOAT32, Array, Floats
 
 ALIGNMENT = 256  # bytes; TensorRT asks it of every address
 NON_BLOCKING = 1  # CU_STREAM_NON_BLOCKING: no waiting on the host app's default stream

@@ -8,8 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from estanet.arrays import Array, Floats
 from estanet.errors import BundleError
+from estanet.io.arrays import Array, Floats
 
 CLOSED = "the model is closed"
 

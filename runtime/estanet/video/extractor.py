@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from estanet.arrays import Array, Floats, as_frame
+from estanet.io.arrays import Array, Floats, as_frame
 from estanet.video.description import Description
 from estanet.video.preprocessing import Pixels
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from estanet.errors import InputError
 from estanet.extras import require
-from estanet.text import clock
+from estanet.io.text import clock
 from estanet.video.decoding import (
     Clock,
     frames_before,

@@ -6,9 +6,9 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from estanet.atomic import replacing
 from estanet.errors import InputError
 from estanet.extras import require
+from estanet.io.atomic import replacing
 from estanet.spec import Spec
 from estanet.verdict import Alert, Verdict
 from estanet.video.overlay import draw_verdict

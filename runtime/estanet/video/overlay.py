@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from estanet.extras import require
+from estanet.io.text import clock, for_terminal
 from estanet.spec import DETECTORS, Spec
-from estanet.text import clock, for_terminal
 from estanet.verdict import Alert, Verdict
 from estanet.video.preprocessing import Pixels
 

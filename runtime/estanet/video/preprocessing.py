@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from estanet.arrays import FLOAT32, Array
 from estanet.errors import InputError
 from estanet.extras import require
+from estanet.io.arrays import FLOAT32, Array
 from estanet.spec import check_range
 
 Pixels = NDArray[np.uint8]

@@ -1,0 +1,1 @@
+"""Made-up procedures, for the demos and the tests."""

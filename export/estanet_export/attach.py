@@ -1,0 +1,143 @@
+"""Puts the video extractor that made a checkpoint's features into its bundle."""
+
+import logging
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from estanet.errors import EstanetError, InputError
+from estanet.io.arrays import Floats
+from estanet.spec import PRECISIONS
+from estanet.video.description import GRAPH, INT8_GRAPH, Description
+from estanet.video.extractor import CpuFunction, Extractor, usual_threads
+from estanet.video.file import VideoFile
+from estanet_export.backbone_forms import is_convolutional, to_fp16, to_int8
+from estanet_export.draft import Draft
+from estanet_export.pack import dense_sections
+from estanet_train.checkpoint import Checkpoint
+from estanet_train.data.dataset import Dataset
+from estanet_train.extract.samples import clips_of, spread_clips, training_videos
+from estanet_train.extract.stored import graph_in, is_graph, read_description
+
+log = logging.getLogger(__name__)
+
+_CHECKED_FRAMES = 200
+_LEAST_COSINE = 0.9  # on average; below, a form is broken rather than rounded
+
+
+def attach_extractor(
+    draft: Path,
+    source: Path,
+    checkpoint: Checkpoint,
+    dataset: Dataset | None,
+    precision: str,
+    form: str | None,
+) -> tuple[dict[str, Any], list[str]]:
+    """Writes its files into `draft`. Returns keys for model.json, and lines to report.
+
+    The form is by default the bundle's precision.
+    """
+    description = checkpoint.extractor
+    if form not in (None, "none", *PRECISIONS):
+        raise InputError(f"unknown extractor form {form!r}; use {', '.join(PRECISIONS)} or none")
+    if description is None and form not in (None, "none"):
+        raise InputError(f"{source} holds no video extractor; train on data from estanet-extract")
+    if description is None or form == "none":
+        return {}, []
+    graph = _read_graph(source, description, dataset)
+    videos = training_videos(dataset, checkpoint.val) if dataset else {}
+    chosen, notes = form or precision, []
+    needs_videos = chosen == "int8" and is_convolutional(graph)
+    if needs_videos and form is None:
+        chosen, notes = "fp32", ["int8 costs convolutions accuracy; --extractor int8 asks for it"]
+    elif needs_videos and not videos:
+        raise InputError(
+            f"{description.name} needs --data, with its videos in place, to become int8; "
+            "give that, or choose --extractor fp32"
+        )
+
+    (draft / GRAPH).write_bytes(graph if chosen == "fp32" else to_fp16(graph))
+    if chosen == "int8":
+        paths = [*videos.values()] if needs_videos else []
+        _quantise(graph, draft / INT8_GRAPH, description, paths, checkpoint.spec.fps)
+    line = f"extractor: {description.name}, {description.parameters:,} parameters, {chosen}"
+    if chosen != "fp32":
+        smaller = (draft / (INT8_GRAPH if chosen == "int8" else GRAPH)).read_bytes()
+        line += f"; {_effect(graph, smaller, checkpoint, description, videos)}"
+    return {"extractor": description.to_json() | {"form": chosen}}, [line, *notes]
+
+
+def _read_graph(source: Path, description: Description, dataset: Dataset | None) -> bytes:
+    places = [graph_in(source if source.is_dir() else source.parent, description)]
+    if dataset:
+        other = read_description(dataset.root) or description
+        if (other.sha256, other.preprocessing) != (description.sha256, description.preprocessing):
+            raise InputError(
+                f"{dataset.root} was not extracted with the backbone that {source} was trained "
+                "with; train again, or give the data set that it was trained on"
+            )
+        places.append(dataset.root / GRAPH)
+    for path in places:
+        if is_graph(path, description):
+            return path.read_bytes()
+    raise InputError(
+        f"{places[0]} is missing or was altered; copy the whole checkpoint folder, give --data, "
+        "or choose --extractor none"
+    )
+
+
+def _quantise(
+    graph: bytes, target: Path, description: Description, videos: list[Path], fps: float
+) -> None:
+    preprocessing = description.preprocessing
+    try:
+        inputs = [preprocessing.tensor(clip) for clip in spread_clips(videos, preprocessing, fps)]
+        to_int8(graph, target, inputs)
+    except (EstanetError, OSError):
+        raise
+    except Exception as error:  # the quantiser fails in many ways
+        raise InputError(
+            f"{description.name} cannot become int8 ({error}); choose --extractor fp32"
+        ) from error
+
+
+def _effect(
+    graph: bytes,
+    smaller: bytes,
+    checkpoint: Checkpoint,
+    description: Description,
+    videos: dict[str, Path],
+) -> str:
+    """Compares with fp32 on the start of a video, or else on one image of noise."""
+    preprocessing, spec = description.preprocessing, checkpoint.spec
+    name = next(iter(videos), None)
+    if name:
+        log.info("comparing the extractor with its fp32 form on %s", name)
+        video = VideoFile(videos[name])
+        clips = [*islice(clips_of(video, preprocessing, spec.fps), _CHECKED_FRAMES)]
+    else:
+        clips = [np.random.default_rng(0).integers(0, 256, preprocessing.clip_shape, np.uint8)]
+
+    def features_by(form: bytes) -> Floats:
+        extractor = Extractor(description, CpuFunction(form, usual_threads()))
+        return np.stack([extractor.features(clip) for clip in clips])
+
+    exact, rounded = features_by(graph), features_by(smaller)
+    lengths = np.linalg.norm(exact, axis=1) * np.linalg.norm(rounded, axis=1)
+    cosines = ((exact * rounded).sum(axis=1) + 1e-30) / (lengths + 1e-30)
+    if not cosines.mean() >= _LEAST_COSINE:
+        raise InputError(
+            f"in this form, {description.name}'s features have a cosine of only "
+            f"{cosines.mean():.2f} with fp32's; choose --extractor fp32"
+        )
+    if not name:
+        return f"cosine with fp32 {cosines[0]:.4f} on noise; --data would compare verdicts"
+    detector = Draft(spec, dense_sections(checkpoint.weights, "fp32"))
+    one, other = detector.run(exact), detector.run(rounded)
+    return (
+        f"against fp32 on {len(clips)} frames of {name}: least cosine {cosines.min():.4f}, "
+        f"verdict agreement: steps {np.mean(one.steps == other.steps):.2%}, "
+        f"flags {np.mean(one.error == other.error):.2%}"
+    )

@@ -1,0 +1,91 @@
+"""An extractor's fp32 graph in smaller and faster forms."""
+
+import math
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import onnx
+from onnx import TensorProto, helper, numpy_helper
+
+from estanet.extras import require
+from estanet.io.arrays import Array
+
+_PRODUCTS = ("MatMul", "Gemm", "Conv")
+
+
+def to_fp16(graph: bytes) -> bytes:
+    """Products with weights become fp16. LayerNorm, attention and the sums stay fp32."""
+    model = onnx.load_from_string(graph)
+    weights = {w.name: w for w in model.graph.initializer if w.data_type == TensorProto.FLOAT}
+    halves: dict[str, onnx.TensorProto] = {}
+    nodes = []
+    for number, node in enumerate(model.graph.node):
+        if node.op_type not in _PRODUCTS or node.input[1] not in weights:
+            nodes.append(node)
+            continue
+        for place, name in enumerate(node.input):
+            if name in weights:
+                array = numpy_helper.to_array(weights[name]).astype(np.float16)
+                halves[name] = numpy_helper.from_array(array, f"{name}.fp16")
+                node.input[place] = halves[name].name
+            elif name:
+                node.input[place] = f"fp16.{number}.{place}"
+                nodes.append(_cast(name, node.input[place], TensorProto.FLOAT16))
+        result, node.output[0] = node.output[0], f"fp16.{number}"
+        nodes += [node, _cast(node.output[0], result, TensorProto.FLOAT)]
+    # Branches may read a weight without naming it as an input.
+    has_branches = any(each.HasField("g") for node in nodes for each in node.attribute)
+    used = {name for node in nodes for name in node.input}
+    unused = set() if has_branches else set(halves) - used
+    kept = [weight for weight in model.graph.initializer if weight.name not in unused]
+    inputs = [each for each in model.graph.input if each.name not in unused]
+    narrow = helper.make_graph(
+        nodes, model.graph.name, inputs, model.graph.output, [*kept, *halves.values()]
+    )
+    model.graph.CopyFrom(narrow)
+    return bytes(model.SerializeToString())
+
+
+def is_convolutional(graph: bytes) -> bool:
+    """Whether convolutions hold most of the weights."""
+    sizes = onnx.load_from_string(graph).graph.initializer
+    counts = [(len(weight.dims) > 3, math.prod(weight.dims)) for weight in sizes]
+    return 2 * sum(count for is_kernel, count in counts if is_kernel) > sum(c for _, c in counts)
+
+
+def to_int8(graph: bytes, target: Path, calibration: Sequence[Array] = ()) -> None:
+    """Matrix products find their inputs' range on each frame. Convolutions are fast only with
+    fixed ranges, so they are quantised only if `calibration` has inputs to learn those from."""
+    tools = require("onnxruntime.quantization")
+    model = onnx.load_from_string(graph)
+    # Else it asks, through the root logger, for an optimiser pass that loading the graph repeats.
+    helper.set_model_props(model, {"onnx.quant.pre_process": "onnxruntime.quant"})
+    with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
+        source = Path(scratch) / "fp32.onnx"  # it writes further files beside its input
+        onnx.save(model, source)
+        if calibration:
+            weights = {weight.name for weight in model.graph.initializer}
+            (name,) = (each.name for each in model.graph.input if each.name not in weights)
+            feeds = _Feeds([{name: array} for array in calibration])
+            tools.quantize_static(
+                *(source, target, feeds),
+                per_channel=True,
+                activation_type=tools.QuantType.QUInt8,
+                extra_options={"CalibMovingAverage": True},  # one bright image sets no range
+            )
+        else:
+            tools.quantize_dynamic(source, target, ["MatMul"], per_channel=True)
+
+
+class _Feeds:
+    def __init__(self, feeds: list[dict[str, Array]]) -> None:
+        self._feeds = iter(feeds)
+
+    def get_next(self) -> dict[str, Array] | None:
+        return next(self._feeds, None)
+
+
+def _cast(source: str, result: str, to: int) -> onnx.NodeProto:
+    return helper.make_node("Cast", [source], [result], f"cast.{result}", to=to)

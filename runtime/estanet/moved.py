@@ -1,0 +1,80 @@
+"""Keeps the import paths of release 0.1 working, for modules that have moved since."""
+
+import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# An old module, and the modules that now hold its names.
+MOVED = {
+    "estanet.array_files": "estanet.io.array_files",
+    "estanet.arrays": "estanet.io.arrays",
+    "estanet.atomic": "estanet.io.atomic",
+    "estanet.backends.graph": "estanet.backends.step_graph",
+    "estanet.check": "estanet.backends.check",
+    "estanet.doctor": "estanet.backends.doctor",
+    "estanet.plot": "estanet.io.plot",
+    "estanet.text": "estanet.io.text",
+    "estanet.user_cache": "estanet.io.user_cache",
+    "estanet_bench.extractor": "estanet_bench.speed.backbone",
+    "estanet_bench.synthetic": "estanet_bench.demo.synthetic",
+    "estanet_export.cli.extract": "estanet_train.cli.extract",
+    "estanet_export.extract": "estanet_train.extract",
+    "estanet_export.extract.backbone": "estanet_train.extract.backbone",
+    "estanet_export.extract.builder": "estanet_train.extract.builder",
+    "estanet_export.extract.defaults": "estanet_train.extract.defaults",
+    "estanet_export.extract.elan": "estanet_train.data.elan",
+    "estanet_export.extract.features": "estanet_train.extract.features",
+    "estanet_export.extract.forms": "estanet_export.backbone_forms",
+    "estanet_export.extract.label_studio": "estanet_train.data.label_studio",
+    "estanet_export.extract.labels": "estanet_train.data.label_file",
+    "estanet_export.extract.layout": "estanet_train.extract.layout",
+    "estanet_export.extract.own_graph": "estanet_train.extract.own_graph",
+    "estanet_export.extract.plan": "estanet_train.extract.plan",
+    "estanet_export.extract.pretrained": "estanet_train.extract.pretrained",
+    "estanet_export.extract.processor": "estanet_train.extract.processor",
+    "estanet_export.extract.samples": "estanet_train.extract.samples",
+    "estanet_export.extract.segments": "estanet_train.data.segments",
+    "estanet_export.extract.table": "estanet_train.data.label_table",
+    "estanet_export.extract.videos": "estanet_train.data.videos",
+    "estanet_export.extractor": "estanet_export.attach",
+    "estanet_export.graph": "estanet_export.step_onnx",
+    "estanet_export.native": "estanet_export.pack",
+    "estanet_train.config": "estanet_train.data.config",
+    "estanet_train.dataset": "estanet_train.data.dataset",
+    "estanet_train.extractor": "estanet_train.extract.stored",
+    "estanet_train.labels": "estanet_train.data.frame_labels",
+    "estanet_train.video_list": "estanet_train.data.video_list",
+}
+# An old name in one of those, and today's.
+RENAMED: dict[str, dict[str, str]] = {}
+
+
+class _Finder:
+    """Python asks it only about a module of ours that has no file."""
+
+    def find_spec(self, name: str, target: object = None) -> ModuleSpec | None:
+        if name not in MOVED:
+            return None
+        loader: Any = self
+        spec = ModuleSpec(name, loader)
+        spec.submodule_search_locations = search_path([])
+        return spec
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        names = vars(module)
+        for home in MOVED[module.__name__].split():
+            found = vars(import_module(home)).items()
+            names |= {name: value for name, value in found if not name.startswith("__")}
+        names |= {old: names[new] for old, new in RENAMED.get(module.__name__, {}).items()}
+
+
+def search_path(folders: Any) -> list[str]:
+    """A package's `__path__`, with this file as its last entry."""
+    finder: Any = _Finder()
+    sys.path_importer_cache[__file__] = finder
+    return [*folders, __file__]

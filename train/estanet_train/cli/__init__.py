@@ -1,0 +1,24 @@
+"""The arguments of every command that reads a data set."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+DataArgument = Annotated[
+    Path, typer.Argument(metavar="DATA", help="A config file, or a folder with config.yaml.")
+]
+RootOption = Annotated[Path | None, Option(metavar="DIR", help="Replaces the config's root_path.")]
+
+
+def id_list(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+
+
+def __getattr__(name: str) -> Any:
+    """Release 0.1 had estanet-train here."""
+    if name not in ("main", "train"):
+        raise AttributeError(f"module 'estanet_train.cli' has no attribute {name!r}")
+    return getattr(import_module("estanet_train.cli.training"), name)

@@ -1,0 +1,1 @@
+"""Reads what users write: configs, video lists, label tables and data sets."""

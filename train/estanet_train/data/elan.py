@@ -1,0 +1,111 @@
+"""ELAN's tab-delimited export, of one file or of many, in both its layouts.
+
+    tier  participant  TIMES  annotation  [file]      a row an annotation; no header
+    TIMES  tier 1  tier 2  ...  [file]                "separate column for each tier"
+
+TIMES are the begin, the end and perhaps the duration, each in every format that was ticked.
+"""
+
+import logging
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from estanet.errors import InputError
+from estanet_train.data.label_table import rows_of
+from estanet_train.data.segments import Segment, parse_time
+
+log = logging.getLogger(__name__)
+
+# In the order in which ELAN writes them: hh:mm:ss.ms, ss.msec, msec, and a frame timecode.
+_FORMATS = (r"\d+:\d\d:\d\d[.,]\d+", r"\d+[.,]\d+", r"\d{1,12}", r"\d+:\d\d:\d\d[:;]\d\d")
+_MILLISECONDS = 2
+_TIME_TITLE = re.compile(r".* - (hh:mm:ss\.ms|ss\.msec|msec|PAL.*|NTSC.*)")  # in any language
+_MEDIA = re.compile(r"#(?P<url>.+) -- offset: (?P<offset>\d+)")
+
+
+class _Times(NamedTuple):
+    start: float
+    end: float
+    first: int  # the cells that hold them
+    after: int
+
+
+def read_elan(path: Path, text: str, tier: str | None) -> list[Segment] | None:
+    """None if the text has no such row."""
+    tiers: dict[str, list[Segment]] = defaultdict(list)
+    header: list[str] = []
+    media = document = ""
+    had_rows, strange = False, None
+    for where, cells in rows_of(text, _delimiter(text), path):
+        if times := _find_times(cells):
+            had_rows = True
+            files = [cell for cell in cells[times.after :] if cell.lower().endswith(".eaf")]
+            recording = media or Path(files[0] if files else document or path).stem
+            for name, step in _annotations(cells, times, header).items():
+                if step and step not in files:
+                    tiers[name].append(Segment(where, recording, times.start, times.end, step))
+        elif _TIME_TITLE.fullmatch(cells[0]):
+            header = cells
+        elif cells[0].startswith("#") or cells[0].lower().endswith(".eaf"):
+            if had_rows:  # the next document begins
+                media, document, had_rows = "", "", False
+            if linked := _MEDIA.match(cells[0]):
+                media = media or _media_name(linked, where)  # the first is the master
+            elif cells[0].lower().endswith(".eaf"):
+                document = cells[0].removeprefix("#")
+        elif tiers or any(map(parse_time, cells[1:])):  # else a title
+            strange = strange or where
+    if tiers and strange:
+        raise InputError(f"{strange}: it has no begin and end time; export it from ELAN again")
+    return _choose(path, tiers, tier) if tiers else None
+
+
+def _delimiter(text: str) -> str:
+    """ELAN also writes commas, and a spreadsheet may have saved the file again."""
+    marked = re.search(r'(?::\d\d[.,]\d{3}|msec|ss\.ms)"?([,;])', text)
+    return marked[1] if marked and "\t" not in text else "\t"
+
+
+def _media_name(linked: re.Match[str], where: str) -> str:
+    if int(linked["offset"]):
+        log.warning("%s: the media has an offset; export with the offset added to times", where)
+    return unquote(linked["url"])
+
+
+def _annotations(cells: list[str], times: _Times, header: list[str]) -> dict[str, str]:
+    """By tier."""
+    if header:
+        pairs = zip(header, cells, strict=False)
+        return {name: cell for name, cell in pairs if not _TIME_TITLE.fullmatch(name)}
+    return {cells[0] if times.first else "": "".join(cells[times.after : times.after + 1])}
+
+
+def _find_times(cells: list[str]) -> _Times | None:
+    formats = [
+        next((number for number, form in enumerate(_FORMATS) if re.fullmatch(form, cell)), -1)
+        for cell in cells
+    ]
+    for first in range(3):  # after the tier and the participant, where those are there
+        for count in range(len(_FORMATS), 0, -1):
+            begin, end, duration = (formats[first + n * count :][:count] for n in range(3))
+            is_time = len(begin) == count and 0 <= begin[0] <= _MILLISECONDS
+            if not (is_time and begin == end == sorted(set(begin))):
+                continue
+            unit = 1000 if begin[0] == _MILLISECONDS else 1
+            start, stop, *rest = ((parse_time(cell) or 0) / unit for cell in cells[first::count])
+            # A step may have a number for a name, so a duration must also be the right one.
+            has_duration = duration == begin and abs(stop - start - rest[0]) < 0.002
+            return _Times(start, stop, first, first + (2 + has_duration) * count)
+    return None
+
+
+def _choose(path: Path, tiers: dict[str, list[Segment]], tier: str | None) -> list[Segment]:
+    if tier is None and len(tiers) == 1:
+        return next(iter(tiers.values()))
+    if tier not in tiers:
+        problem = "several tiers" if tier is None else f"no annotation on the tier {tier!r}"
+        raise InputError(f"{path} has {problem}; choose with --tier: {', '.join(tiers)}")
+    return tiers[tier]

@@ -1,0 +1,113 @@
+"""Labelled stretches of time, whatever tool wrote them, and the frame labels that they give."""
+
+import logging
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estanet.errors import InputError
+from estanet.io.text import clock
+from estanet.spec import MAX_CLASSES, background_of
+from estanet.video.decoding import frames_before
+from estanet.video.file import VideoFile
+
+log = logging.getLogger(__name__)
+
+BACKGROUND = "background"
+_ROUNDING = 1e-3  # seconds by which neighbours may overlap
+_OVERRUN = 0.5  # seconds that a label may pass the end: players count the sound too
+
+
+@dataclass(frozen=True)
+class Segment:
+    where: str  # the file and the row, for messages
+    recording: str
+    start: float  # seconds
+    end: float
+    step: str
+    error: bool | None = None  # None where the labels do not say
+
+    def __post_init__(self) -> None:
+        if not self.recording or not self.step:
+            what = "step" if self.recording else "recording"
+            raise InputError(f"{self.where}: the {what} has no name; fill it in")
+        if "\0" in self.step:
+            raise InputError(f"{self.where}: the step's name holds a NUL character; remove it")
+        if not 0 <= self.start < self.end:
+            raise InputError(
+                f"{self.where}: it ends at {self.end:g} s, which is not after its start at "
+                f"{self.start:g} s; correct the times"
+            )
+
+
+def tidy(name: str) -> str:
+    return " ".join(name.replace("\u200b", "").split())
+
+
+def parse_time(text: str) -> float | None:
+    """Seconds, m:ss or h:mm:ss, each with a decimal point or comma."""
+    if re.fullmatch(r"\d{1,3}(,\d{3}\.|\.\d{3},|[ ']\d{3}[.,]?)\d*", text):
+        text = re.sub(r"\D", "", text, count=1)  # the mark for thousands
+    text = text.replace(",", ".")
+    if re.fullmatch(r"\+?(\d{1,9}\.?\d*|\.\d+)(e[-+]?\d\d?)?( ?s)?", text, re.I):
+        return float(text.lower().removesuffix("s"))
+    if re.fullmatch(r"\d{1,6}(:[0-5]\d){1,2}(\.\d*)?", text):
+        parts = reversed(text.split(":"))
+        return float(sum(float(part) * 60**place for place, part in enumerate(parts)))
+    return None
+
+
+def checked(segments: Sequence[Segment], video: VideoFile) -> list[Segment]:
+    """One recording's segments in time order, with one name for the background."""
+    ordered = sorted(segments, key=lambda segment: segment.start)
+    for before, after in pairwise(ordered):
+        if after.start < before.end - _ROUNDING:
+            raise InputError(
+                f"{after.where}: {after.step} starts at {after.start:g} s, which overlaps "
+                f"{before.step}, ending at {before.end:g} s ({before.where}); "
+                "give each moment one step"
+            )
+    for segment in ordered:
+        if segment.start >= video.seconds or segment.end > video.seconds + _OVERRUN:
+            raise InputError(
+                f"{segment.where}: {segment.step} ends at {clock(segment.end)}, past the end of "
+                f"{video.path} at {clock(video.seconds)}; correct the times"
+            )
+    return [replace(each, step=BACKGROUND) if _is_background(each) else each for each in ordered]
+
+
+def steps_of(segments: Sequence[Segment]) -> list[str]:
+    """In the order in which they first come."""
+    first: dict[str, Segment] = {}
+    for segment in segments:
+        other = first.setdefault(segment.step.casefold(), segment)
+        if other.step != segment.step:
+            raise InputError(
+                f"{segment.where}: {segment.step!r} differs only in case from {other.step!r} "
+                f"({other.where}); spell each step one way"
+            )
+        if len(first) >= MAX_CLASSES:
+            raise InputError(f"{segment.where}: more than {MAX_CLASSES - 1} steps; merge some")
+    return [segment.step for segment in first.values() if segment.step != BACKGROUND]
+
+
+def frame_labels(
+    segments: Sequence[Segment], steps: Sequence[str], frames: int, fps: float
+) -> tuple[NDArray[np.int16], NDArray[np.bool_]]:
+    """Each frame's place in `steps`, or -1 for the background, and whether it is an error."""
+    labels, errors = np.full(frames, -1, np.int16), np.zeros(frames, bool)
+    for segment in segments:
+        span = slice(frames_before(segment.start, fps), frames_before(segment.end, fps))
+        if not labels[span].size:
+            log.warning("%s: %s is too short to hold a frame", segment.where, segment.step)
+        labels[span] = -1 if segment.step == BACKGROUND else steps.index(segment.step)
+        errors[span] = bool(segment.error)
+    return labels, errors
+
+
+def _is_background(segment: Segment) -> bool:
+    return segment.step != "0" and background_of([segment.step]) is not None

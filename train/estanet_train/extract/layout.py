@@ -1,0 +1,137 @@
+"""The folder of a data set that estanet-extract writes (docs/video.md)."""
+
+import fcntl
+import json
+import os
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from estanet.errors import InputError
+from estanet.io.arrays import Array
+from estanet.io.text import for_terminal, read_json, read_text
+from estanet.video.description import DESCRIPTION, GRAPH
+from estanet_train.data.config import CONFIG_NAME, Config
+from estanet_train.data.dataset import ERROR_FOLDER
+from estanet_train.extract.defaults import config_for
+
+FORMAT_VERSION = 1
+SOURCES = "sources.json"
+WORK = ".partial"  # what an unfinished run has done so far
+FEATURES, TARGETS = Config.rgb_type, Config.annotation_type
+_OURS = {WORK, SOURCES, GRAPH, DESCRIPTION, FEATURES, TARGETS, ERROR_FOLDER}
+_OURS |= {CONFIG_NAME, Config.video_list_path}
+
+
+@dataclass(frozen=True)
+class Sources:
+    """What the features were made from, so that a second run does only what changed."""
+
+    backbone: str = ""  # its origin
+    videos: dict[str, str] = field(default_factory=dict)  # absolute paths, by recording
+    keys: dict[str, str] = field(default_factory=dict)  # features_key, by recording
+
+    def save(self, folder: Path) -> None:
+        _write_json(folder / SOURCES, {"format_version": FORMAT_VERSION, **asdict(self)})
+
+    @classmethod
+    def stored_in(cls, folder: Path) -> "Sources":
+        path = folder / SOURCES
+        if not path.exists():
+            return cls()
+        stored = read_json(path)
+        try:
+            if stored["format_version"] <= FORMAT_VERSION:
+                return cls(stored["backbone"], dict(stored["videos"]), dict(stored["keys"]))
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{path} is damaged; extract into a new folder") from error
+        raise InputError(f"{path} has a format newer than this release's; upgrade estanet")
+
+
+def check_target(folder: Path) -> None:
+    if not folder.exists():
+        return
+    if Path.cwd().is_relative_to(folder.resolve()):
+        raise InputError(f"{folder} is replaced in one step, so run this from outside it")
+    if not folder.is_dir() or not (
+        (folder / SOURCES).exists() or {path.name for path in folder.iterdir()} <= {WORK}
+    ):
+        raise InputError(
+            f"{folder} exists and was not written by estanet-extract; choose another name with -o"
+        )
+
+
+@contextmanager
+def workplace(folder: Path) -> Iterator[Path]:
+    """A folder for unfinished work, held against other runs. It outlives a failure."""
+    work = folder / WORK
+    try:
+        work.mkdir(parents=True, exist_ok=True)
+        lock = os.open(work, os.O_RDONLY)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            try:
+                yield work
+            finally:
+                with suppress(OSError):  # unless they hold something
+                    work.rmdir()
+                    folder.rmdir()
+        finally:
+            os.close(lock)
+    except BlockingIOError as error:
+        raise InputError(f"another estanet-extract is writing {folder}; wait for it") from error
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"cannot write {folder}: {error.strerror or error}; put that right and run the same "
+            "command, which carries on"
+        ) from error
+
+
+def begin_draft(folder: Path, draft: Path) -> None:
+    """The new folder starts with whatever the user keeps in the old."""
+
+    def ours(parent: str, names: list[str]) -> set[str]:
+        return _OURS if Path(parent) == folder else set()
+
+    shutil.copytree(folder, draft, symlinks=True, ignore=ours, copy_function=link)
+    for name in (FEATURES, TARGETS):
+        (draft / name).mkdir()
+
+
+def link(source: str | Path, target: str | Path) -> None:
+    """Costs no space where the file system has hard links."""
+    with suppress(OSError):
+        return os.link(source, target)
+    shutil.copy2(source, target)
+
+
+def write_labels(
+    draft: Path, name: str, classes: Sequence[str], labels: Array, errors: Array | None
+) -> None:
+    np.save(draft / TARGETS / f"{name}.npy", np.eye(len(classes), dtype=np.uint8)[labels])
+    if errors is not None:
+        (draft / ERROR_FOLDER).mkdir(exist_ok=True)
+        names = [for_terminal(each) for each in classes]
+        pairs = zip(labels, errors, strict=True)
+        lines = (f"{names[label]}|{'Error' if error else 'Normal'}\n" for label, error in pairs)
+        (draft / ERROR_FOLDER / f"{name}.txt").write_text("".join(lines), encoding="utf-8")
+
+
+def write_settings(
+    folder: Path, draft: Path, fps: float, classes: Sequence[str], split: Mapping[str, list[str]]
+) -> None:
+    """`split` has the recordings by use: train or test."""
+    sets = {f"{use}_session_set": names for use, names in split.items()}
+    _write_json(draft / Config.video_list_path, {"videos": {"class_index": classes, **sets}})
+    old = read_text(folder / CONFIG_NAME) if (folder / CONFIG_NAME).exists() else None
+    (draft / CONFIG_NAME).write_text(config_for(fps, old), encoding="utf-8")
+
+
+def _write_json(path: Path, value: object) -> None:
+    path.write_text(json.dumps(value, indent=1) + "\n")

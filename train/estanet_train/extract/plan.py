@@ -1,0 +1,71 @@
+"""Matches labels with videos, and refuses what is wrong before any long work starts."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from estanet.errors import InputError
+from estanet.video.file import VideoFile
+from estanet_train.data.segments import Segment, checked, steps_of
+from estanet_train.data.videos import Videos, name_of
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Take:
+    name: str
+    video: VideoFile
+    segments: list[Segment]
+    is_test: bool
+
+
+@dataclass(frozen=True)
+class Plan:
+    takes: list[Take]
+    steps: list[str]
+    knows_errors: bool
+
+
+def make_plan(places: Sequence[Path], segments: Sequence[Segment], test: Sequence[str]) -> Plan:
+    videos = Videos(places)
+    found: dict[str, Path] = {}
+    by_video: dict[Path, list[Segment]] = defaultdict(list)
+    for segment in segments:
+        if segment.recording not in found:
+            found[segment.recording] = videos.find(segment.recording, segment.where)
+        by_video[found[segment.recording]].append(segment)
+    tests = {videos.find(name, "--test") for name in test}
+    if unlabelled := sorted(tests - set(by_video)):
+        raise InputError(f"--test names {unlabelled[0]}, which has no labels; label it")
+
+    takes: dict[str, Take] = {}
+    for path in sorted(by_video, key=name_of):
+        take = _take(path, by_video[path], path in tests)
+        other = takes.setdefault(take.name.casefold(), take)
+        if other is not take:
+            raise InputError(f"{path} and {other.video.path} share a name; rename one")
+    if all(take.is_test for take in takes.values()):
+        raise InputError(
+            "every recording is a test one or has an error; leave some correct runs to train on"
+        )
+    if unused := [path.name for path in videos.paths if path not in by_video]:
+        log.warning("leaving out videos that have no labels: %s", ", ".join(unused))
+    steps = steps_of([segment for take in takes.values() for segment in take.segments])
+    taught = {each.step for take in takes.values() if not take.is_test for each in take.segments}
+    if unseen := [step for step in steps if step not in taught]:
+        log.warning("no training recording shows these steps: %s", ", ".join(unseen))
+    return Plan([*takes.values()], steps, any(each.error is not None for each in segments))
+
+
+def _take(path: Path, segments: Sequence[Segment], is_test: bool) -> Take:
+    try:
+        video = VideoFile(path)
+    except InputError as error:
+        raise InputError(f"{segments[0].where}: {error}") from error
+    if not is_test and any(segment.error for segment in segments):
+        log.info("%s has an error, so it is a test recording", name_of(path))
+        is_test = True
+    return Take(name_of(path), video, checked(segments, video), is_test)
