@@ -1,20 +1,20 @@
 """From a video or a camera to features.
 
-for image, frames in estanet.video.watch("rtsp://camera.local/main", model.fps):
-    verdict = stream.step_image(image, frames)
+for picture, verdicts in estanet.video.follow(model.stream(), "rtsp://camera.local/main"):
+    print(verdicts[-1].step)
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from estanet.video.source import watch
+    from estanet.video.source import follow, pictures, watch
 
-__all__ = ["watch"]
+__all__ = ["follow", "pictures", "watch"]
 
 
 def __getattr__(name: str) -> Any:
     """Every model imports this package, but few need the decoder."""
-    if name != "watch":
+    if name not in __all__:
         raise AttributeError(f"module 'estanet.video' has no attribute {name!r}")
-    return import_module("estanet.video.source").watch
+    return getattr(import_module("estanet.video.source"), name)

@@ -1,16 +1,13 @@
-"""What files and live sources share: a video track, its clock, and upright pictures."""
+"""What files and live sources share: a video track, and its clock."""
 
 import math
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from estanet.errors import InputError
 from estanet.extras import require
-from estanet.video.preprocessing import Pixels
 
 if TYPE_CHECKING:
-    from av import Packet, VideoFrame, VideoStream
+    from av import Packet, VideoStream
     from av.container import InputContainer
 
 _ROUNDING = 0.0015  # seconds; Matroska keeps times to the millisecond
@@ -71,9 +68,3 @@ class Clock:
 
 def pixel_aspect(track: "VideoStream") -> float:
     return float(track.sample_aspect_ratio or 1)
-
-
-def upright(frame: "VideoFrame", aspect: float) -> Pixels:
-    """(height, width, 3) RGB with square pixels, turned as a player would show it."""
-    rgb = frame.to_ndarray(format="rgb24", width=max(1, round(frame.width * aspect)))
-    return np.rot90(rgb.astype(np.uint8, copy=False), round(frame.rotation / 90))

@@ -15,10 +15,10 @@ from estanet.video.decoding import (
     frames_before,
     packet_time,
     pixel_aspect,
-    upright,
     usual_interval,
     video_track,
 )
+from estanet.video.picture import Picture
 from estanet.video.preprocessing import Pixels
 
 if TYPE_CHECKING:
@@ -41,6 +41,9 @@ class VideoFile:
             self.seconds = self._measure(container, track)
 
     def images(self, fps: float, threads: int = 1) -> Iterator[Pixels]:
+        return (picture.rgb() for picture in self.pictures(fps, threads))
+
+    def pictures(self, fps: float, threads: int = 1) -> Iterator[Picture]:
         """The picture that a player shows at 0, 1 / fps, 2 / fps and so on."""
         given = 0
         with self._open() as (container, track):
@@ -49,7 +52,7 @@ class VideoFile:
             for frame, until in _shown_until(self._decode(container, track), usual_interval(track)):
                 due = max(1, frames_before(until, fps))
                 if due > given:
-                    yield from [upright(frame, pixel_aspect(track))] * (due - given)
+                    yield from [Picture(frame, pixel_aspect(track))] * (due - given)
                     given = due
         if not given:
             raise InputError(f"{self.path} has no frame that can be decoded; record it again")

@@ -5,7 +5,7 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from typing import TYPE_CHECKING
 
@@ -13,8 +13,8 @@ from estanet.errors import InputError
 from estanet.extras import require
 from estanet.video.address import public_name
 from estanet.video.connection import receive
-from estanet.video.decoding import Clock, frames_until, upright
-from estanet.video.preprocessing import Pixels
+from estanet.video.decoding import Clock, frames_until
+from estanet.video.picture import Picture
 
 if TYPE_CHECKING:
     from av import VideoFrame
@@ -29,9 +29,11 @@ _BETWEEN_NOTICES = 60.0
 
 
 class _Reader(threading.Thread):
-    def __init__(self, address: str, fps: float, threads: int) -> None:
+    def __init__(self, address: str, fps: float, threads: int, retry: bool) -> None:
         super().__init__(name="estanet-live", daemon=True)
         self._address, self._fps, self._threads = address, fps, threads
+        self._retry = retry
+        self.state: tuple[bool, str] | None = None
         self._time = Clock()
         self._arrived = time.monotonic()  # of the last frame
         self._delays: deque[float] = deque(maxlen=4)  # the last frames' arrival less their time
@@ -63,25 +65,25 @@ class _Reader(threading.Thread):
         except ConnectionError as error:
             return str(error)
         except InputError:
-            if not self.due:
+            if not self.due and not self._retry:
                 raise
         return "it stopped sending video"
 
     def _break(self, cause: str) -> None:
         name = public_name(self._address)
-        if not self.due:
+        if not self.due and not self._retry:
             raise InputError(
                 f"cannot open {name}: {cause}; check the address, any password, "
                 "and that the camera is on"
             )
         if not self._is_broken and not self.ended.is_set():
             log.warning("lost %s (%s); reconnecting", name, cause)
-        self._is_broken = True
+        self._is_broken, self.state = True, (False, cause)
         self.ended.wait(_RETRY)
 
     def _publish(self, frame: "VideoFrame", aspect: float, is_first: bool) -> None:
         before, self._arrived = self._arrived, time.monotonic()
-        waited = self._arrived - before
+        waited, self.state = self._arrived - before, (True, "")
         if self._is_broken:
             log.warning("%s is back after %.1f s", public_name(self._address), waited)
             self._is_broken = False
@@ -100,11 +102,17 @@ class _Reader(threading.Thread):
 
 
 def watch_live(
-    address: str, fps: float, threads: int, stop: threading.Event
-) -> Generator[tuple[Pixels, int], None, None]:
+    address: str,
+    fps: float,
+    threads: int,
+    stop: threading.Event,
+    retry: bool,
+    on_state: Callable[[bool, str], None] | None,
+) -> Generator[tuple[Picture, int], None, None]:
     require("av")
-    reader = _Reader(address, fps, threads)
+    reader = _Reader(address, fps, threads, retry)
     reader.start()
+    state = None
     given, told, told_at = 0, 0, -math.inf
     try:
         while not stop.is_set():
@@ -114,11 +122,14 @@ def watch_live(
                 due, dropped, failure = reader.due, reader.dropped, reader.failure
             if failure:
                 raise failure
+            if on_state and reader.state and reader.state != state:
+                state = reader.state
+                on_state(*state)
             if dropped > told and time.monotonic() - told_at > _BETWEEN_NOTICES:
                 log.warning("dropping frames to stay live: %d of %d so far", dropped, due)
                 told, told_at = dropped, time.monotonic()
             if newest:
-                yield upright(*newest), due - given
+                yield Picture(*newest), due - given
                 given = due
     finally:
         reader.ended.set()
