@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from estanet.backends.step_graph import GraphBackend
 from estanet.bundle import GRAPH, Bundle
 from estanet.errors import BundleError
-from estanet.gpu.function import load_graph
+from estanet.gpu.function import Function, load_graph, open_function
 from estanet.gpu.program import LoadedGraph
 from estanet.io.arrays import Floats
 from estanet.spec import DETECTORS, GRUS, STATES
+from estanet.video.description import GRAPH as EXTRACTOR
 
 
 class GpuNetwork:
@@ -33,12 +34,15 @@ class GpuNetwork:
 class GpuBackend(GraphBackend):
     def __init__(self, name: str, bundle: Bundle) -> None:
         self.name = name
+        self.extractor: Function | None = None
         self._graph = load_graph(name, bundle, GRAPH, STATES)
         self._close = weakref.finalize(self, self._graph.close)
         self.device = self._graph.device
         try:
             self._check_shapes(bundle)
             self._graph.program().close()  # a GPU that cannot run it fails the load, not a stream
+            if EXTRACTOR in bundle:
+                self.extractor = open_function(name, bundle, EXTRACTOR)
             super().__init__(bundle)
         except BaseException:
             self.close()
@@ -48,6 +52,8 @@ class GpuBackend(GraphBackend):
         return GpuNetwork(self._graph)
 
     def close(self) -> None:
+        if self.extractor:
+            self.extractor.close()
         self._close()
 
     def _check_shapes(self, bundle: Bundle) -> None:
