@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from estanet import _core
-from estanet.backends.onnxruntime import CpuNetwork, cpu_session
+from estanet.backends.onnxruntime import CpuNetwork, cpu_session, import_onnxruntime
 from estanet.errors import BackendError
 from estanet.extras import require
 from estanet.io.arrays import Floats
@@ -36,7 +36,7 @@ def peer_file(peer: str, precision: str, graph: Path, folder: Path) -> Path:
         return _openvino_file(precision, graph, target.with_suffix(".xml"))
     if precision == "fp32":
         return graph
-    require("onnxruntime")
+    import_onnxruntime()
     logging.disable(logging.WARNING)  # the quantisers are chatty
     try:
         _quantise(precision, graph, target)

@@ -9,9 +9,9 @@ from typing import Literal
 from estanet import __version__, _core
 from estanet.backends import BACKENDS, open_backend
 from estanet.backends.check import Reference, compare
+from estanet.backends.onnxruntime import import_onnxruntime
 from estanet.bundle import Bundle
 from estanet.errors import BackendError, MissingExtraError
-from estanet.extras import require
 from estanet.gpu import describe
 from estanet.gpu.probe import probe_cuda, probe_tensorrt
 from estanet.model import Model
@@ -87,7 +87,7 @@ def _probe_native() -> str:
 
 def _probe_onnxruntime() -> str:
     try:
-        return f"ONNX Runtime {require('onnxruntime').__version__} on the CPU"
+        return f"ONNX Runtime {import_onnxruntime().__version__} on the CPU"
     except (ImportError, AttributeError) as error:  # what removing one of its two wheels leaves
         raise BackendError(f"ONNX Runtime is broken ({error}); install it again") from error
 

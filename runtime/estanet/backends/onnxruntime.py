@@ -1,5 +1,6 @@
 """The `onnxruntime` backend: step.onnx on the CPU, with every buffer bound once."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,10 +14,20 @@ from estanet.io.arrays import FLOAT32, Floats
 from estanet.spec import DETECTORS, GRUS, STATES, Shape
 
 
+def import_onnxruntime() -> Any:
+    """ONNX Runtime, with its reports to Microsoft switched off. Import it in no other way."""
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # read as it starts; child processes inherit it
+    onnxruntime = require("onnxruntime")
+    if not hasattr(onnxruntime, "InferenceSession"):  # what removing one of its two wheels leaves
+        raise BackendError("ONNX Runtime is only partly installed; install it again")
+    onnxruntime.disable_telemetry_events()  # in case the app had started it already
+    return onnxruntime
+
+
 def cpu_session(graph: bytes, threads: int, *, fastest: bool = False) -> Any:
     """A quiet ONNX Runtime session. The `fastest` settings burn CPU when idle, and let 8-bit
     products saturate on x86 CPUs that have no VNNI."""
-    onnxruntime = require("onnxruntime")
+    onnxruntime = import_onnxruntime()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = threads
     options.inter_op_num_threads = 1

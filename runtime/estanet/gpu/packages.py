@@ -6,6 +6,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
+from estanet.backends.onnxruntime import import_onnxruntime
 from estanet.errors import BackendError
 from estanet.gpu.hardware import Gpu, find_gpu
 
@@ -40,7 +41,7 @@ def cuda_packages() -> tuple[Gpu, Any]:
     """The GPU, and the GPU build of `onnxruntime`."""
     lack = f"this Python lacks onnxruntime-gpu; {_GET_ONNXRUNTIME}"
     gpu = _gpu_unless("" if find_spec("onnxruntime") else lack)
-    ort = _import("onnxruntime", "InferenceSession", _GET_ONNXRUNTIME)
+    ort = import_onnxruntime()
     if CUDA_PROVIDER not in ort.get_available_providers():
         raise BackendError(f"the installed ONNX Runtime is the CPU build; {_GET_ONNXRUNTIME}")
     return gpu, ort
