@@ -1,13 +1,14 @@
 """Which steps must come before which, and the file that says so (docs/alerts.md)."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Relation = NDArray[np.bool_]  # (N, N)
+Limits = tuple[float | None, float | None]  # the least and the most seconds, where given
 
 
 def closure(edges: Relation) -> Relation:
@@ -24,6 +25,7 @@ class TaskGraph:
     edges: tuple[tuple[str, str], ...]  # the first comes before the second
     optional: tuple[str, ...] = ()
     repeatable: tuple[str, ...] = ()
+    seconds: Mapping[str, Limits] = field(default_factory=dict, hash=False)
 
     @classmethod
     def from_relation(
@@ -61,7 +63,7 @@ class TaskGraph:
             "edges": [[number[first], number[second]] for first, second in self.edges],
             "optional": [number[name] for name in self.optional],
             "repeatable": [number[name] for name in self.repeatable],
-        }
+        } | ({"seconds": {k: list(v) for k, v in self.seconds.items()}} if self.seconds else {})
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "TaskGraph":
@@ -71,4 +73,5 @@ class TaskGraph:
         optional, repeatable = (
             tuple(name[n] for n in data[key]) for key in ("optional", "repeatable")
         )
-        return cls(tuple(name.values()), edges, optional, repeatable)
+        seconds = {step: (least, most) for step, (least, most) in data.get("seconds", {}).items()}
+        return cls(tuple(name.values()), edges, optional, repeatable, seconds)
