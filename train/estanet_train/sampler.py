@@ -57,4 +57,4 @@ def _checked(recording: Recording, copy: Path) -> Recording:
     if recording.path.suffix == ".npy":
         return recording
     np.save(copy, features)
-    return replace(recording, path=copy, transposed=False, thinning=1)
+    return replace(recording, path=copy, transposed=False, thinning=1, first=0)

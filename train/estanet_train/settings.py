@@ -47,7 +47,7 @@ def choose_settings(
 ) -> Settings:
     """`flags` holds the fields that the user gave."""
     config = dataset.config
-    actions = [actions_of(recording.labels, dataset.background) for recording in recordings]
+    actions = [actions_of(run.labels, dataset.background) for run in dataset.runs(recordings)]
     beta, theta = flags.get("beta", Settings.beta), flags.get("theta", Settings.theta)
     # Asking for another beta or theta is asking for the rule.
     configured = None if {"beta", "theta"} & set(flags) else config.large_window_size

@@ -135,10 +135,10 @@ def _split(dataset: Dataset, val: Sequence[str] | None) -> tuple[list[Recording]
         if name not in (*split.train, *split.val):
             kind = "a test recording" if name in split.test else "not in the video list"
             raise InputError(f"--val names {name}, which is {kind}; choose training recordings")
-    learning = dataset.error_free([name for name in split.train if name not in val])
+    learning, held_out = dataset.taught_and_held_out(val)
     if not learning:
         raise InputError(f"{dataset.config.path} leaves no error-free recording to train on")
-    return learning, dataset.recordings(val, learning[0].width)
+    return learning, held_out
 
 
 def _digest(learning: Sequence[Recording], held_out: Sequence[Recording]) -> str:

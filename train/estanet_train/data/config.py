@@ -52,6 +52,7 @@ class Config:
     lr: float = 1e-4
     lr2: float | None = None
     weight_decay: float = 0.05
+    cut_runs: bool = True
 
     @property
     def rule(self) -> Rule:
@@ -115,7 +116,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("small_window_size", "large_window_size"), _whole(MAX_WINDOW)),
     "smooth_winsize": _whole(MAX_WINDOW),
     "majority_voting_threshold": _whole(4),
-    "use_smoothing": _switch,
+    **dict.fromkeys(("use_smoothing", "cut_runs"), _switch),
     **dict.fromkeys(("lr", "lr2"), _real(1e-12, 10)),
     "weight_decay": _real(0, 10),
 }

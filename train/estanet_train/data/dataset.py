@@ -1,9 +1,10 @@
 """A data set in the authors' layout."""
 
 import logging
+import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -13,14 +14,27 @@ from numpy.typing import NDArray
 from estanet.errors import InputError
 from estanet.io.array_files import SUFFIXES, in_memory, read_table
 from estanet.io.arrays import Array, Floats
+from estanet.io.names import find_name, nearest
+from estanet.io.text import read_json
 from estanet.spec import Spec, background_of, numbered_classes
 from estanet_train.data.config import read_config
 from estanet_train.data.frame_labels import read_classes, read_errors
+from estanet_train.data.uncut import find_runs
 from estanet_train.data.video_list import read_video_list
 
 log = logging.getLogger(__name__)
 
 ERROR_FOLDER = "framewise_action_error_labels"
+SKIPPED_FILE = "skipped_steps.json"
+
+
+def copy_name(name: str, number: int) -> str:
+    """The name of a recording's augmented copy."""
+    return f"{name}@aug{number}"
+
+
+def original_of(name: str) -> str:
+    return re.sub(r"@aug\d+(?=( \(run \d+\))?$)", "", name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,18 +44,39 @@ class Recording:
     name: str
     path: Path  # of the features
     labels: NDArray[np.int16]  # (T,)
-    errors: NDArray[np.bool_] | None  # (T,)
+    errors: NDArray[np.bool_] | None  # (T,); None where nobody has said which frames are wrong
     width: int
     transposed: bool = False
     thinning: int = 1
+    skipped: frozenset[str] | None = None  # steps never done; None with no skipped_steps.json
+    first: int = 0  # where in the file it starts, if it is one run of an uncut recording
 
     def __len__(self) -> int:
         return len(self.labels)
 
+    @property
+    def original(self) -> str:
+        """The name that it shares with its augmented copies. Leave those out together."""
+        return original_of(self.name)
+
+    @property
+    def correct(self) -> bool | None:
+        """False with an error or a skipped step. Otherwise None, unless it has error labels."""
+        if self.skipped or (self.errors is not None and self.errors.any()):
+            return False
+        return None if self.errors is None else True
+
+    def run(self, number: int, start: int, end: int) -> "Recording":
+        """Those frames, as a recording of their own that reads the same file."""
+        errors = None if self.errors is None else self.errors[start:end]
+        name, labels = f"{self.name} (run {number})", self.labels[start:end]
+        return replace(self, name=name, labels=labels, errors=errors, first=self.first + start)
+
     def features(self) -> Array:
         """(T, D), mapped anew by each call, so that its pages go when the result does."""
         table = read_table(self.path)
-        return (table.T if self.transposed else table)[:: self.thinning]
+        frames = (table.T if self.transposed else table)[:: self.thinning]
+        return frames[self.first : self.first + len(self)]
 
     def load(self, start: int = 0, end: int | None = None) -> Floats:
         """Those frames, checked and in memory."""
@@ -82,14 +117,48 @@ class Dataset:
         return found
 
     def error_free(self, names: Sequence[str], width: int | None = None) -> list[Recording]:
-        """Those of the recordings that the method may learn from."""
+        """What the method may learn from. Of an uncut recording with errors, its other runs."""
+        found = self.recordings(names, width)
+        if all(each.correct is not False for each in found):
+            return found
         kept = []
-        for recording in self.recordings(names, width):
-            if recording.errors is not None and recording.errors.any():
-                log.warning("leaving out %s: it has frames labelled as errors", recording.name)
-            else:
-                kept.append(recording)
+        for recording, runs in zip(found, self._cut(found), strict=True):
+            for each in (
+                runs if recording.correct is False and not recording.skipped else [recording]
+            ):
+                if each.correct is False:
+                    why = "a skipped step" if each.skipped else "frames labelled as errors"
+                    log.warning("leaving out %s: it has %s", each.name, why)
+                else:
+                    kept.append(each)
         return kept
+
+    def taught_and_held_out(
+        self, val: Collection[str], width: int | None = None
+    ) -> tuple[list[Recording], list[Recording]]:
+        """The error-free training recordings that are not in `val`, and those in `val`.
+
+        An augmented copy is taught only if its original is, and is never held out.
+        """
+        split = self.split
+        listed = {*split.train, *split.val}
+        unseen = {original_of(name) for name in (*val, *split.test)}
+        taught = self.error_free([n for n in split.train if original_of(n) not in unseen], width)
+        held_out = [name for name in dict.fromkeys(map(original_of, val)) if name in listed]
+        return taught, self.recordings(held_out, width or (taught[0].width if taught else None))
+
+    def runs(
+        self, recordings: Sequence[Recording], like: Sequence[Recording] = ()
+    ) -> list[Recording]:
+        """One recording a run: an uncut one is cut where its labels start over.
+
+        `like` are further examples of a run, such as the training ones when cutting the held-out.
+        """
+        cut = self._cut([*recordings, *like])[: len(recordings)]
+        for recording, runs in zip(recordings, cut, strict=True):
+            if runs != [recording] and recording.original == recording.name:
+                log.info("%s is uncut: %s", recording.name, self._describe(recording, runs))
+        return [run for runs in cut for run in runs]
 
     def check_fits(self, spec: Spec) -> None:
         """Refuses a model whose class numbers mean something else."""
@@ -99,6 +168,59 @@ class Dataset:
                 f"the {len(self.classes)} classes of {self.config.path} differ from the model's "
                 f"{len(spec.classes)}; use the data set that it was trained on"
             )
+
+    def _cut(self, recordings: Sequence[Recording]) -> list[list[Recording]]:
+        if not self.config.cut_runs:
+            return [[each] for each in recordings]
+        found = find_runs([each.labels for each in recordings], self.background)
+        return [
+            [each]
+            if spans in ([], [(0, len(each))])
+            else [each.run(number, *span) for number, span in enumerate(spans, 1)]
+            for each, spans in zip(recordings, found, strict=True)
+        ]
+
+    def _describe(self, recording: Recording, runs: Sequence[Recording]) -> str:
+        openers = [run.labels[np.argmax(run.labels != self.background)] for run in runs]
+        opener = self.classes[np.bincount(openers).argmax()]
+        rest = (len(recording) - sum(map(len, runs))) / self.config.fps
+        return (
+            f"found {len(runs)} runs that start over at {opener}"
+            + (f", and {rest:.0f} s of unfinished runs at its ends" if rest else "")
+            + "; if it is one run, set cut_runs: False in the config"
+        )
+
+    @cached_property
+    def _skipped(self) -> dict[str, frozenset[str]] | None:
+        path = self.root / SKIPPED_FILE
+        if not path.is_file():
+            return None
+        listed, names = read_json(path), (*self.split.train, *self.split.val, *self.split.test)
+        if not isinstance(listed, dict):
+            raise InputError(f"{path} must hold {{recording: [step, ...]}}")
+        skipped: dict[str, frozenset[str]] = {}
+        for written, steps in listed.items():
+            if (name := find_name(written, names)) is None:
+                log.warning(
+                    "%s: ignoring %r, which is not in the video list; the nearest name there is %s",
+                    *(path, written, nearest(written, names)),
+                )
+                continue
+            steps = steps if isinstance(steps, list) else [] if steps is None else [steps]
+            found = {self._step(step, f"{path}, {name}") for step in steps if step != ""}
+            skipped[name] = skipped.get(name, frozenset()) | found
+        return skipped
+
+    def _step(self, written: object, where: str) -> str:
+        if step := find_name(written, self.classes):
+            return step
+        if not isinstance(written, str):
+            raise InputError(f"{where}: {written!r} is not the name of a step; list their names")
+        log.warning(
+            "%s: no class is named %r, so no alert can name it; the nearest is %r",
+            *(where, written, nearest(written, self.classes)),
+        )
+        return written.strip()
 
     def _recording(self, name: str) -> Recording:
         path = self._find(self.config.rgb_type, name)
@@ -114,7 +236,10 @@ class Dataset:
         errors = self._errors(name, len(labels))
         errors = None if errors is None else errors[::thinning]
         width = shape[0 if transposed else 1]
-        return Recording(name, path, labels[::thinning], errors, width, transposed, thinning)
+        listed = self._skipped
+        skipped = None if listed is None else listed.get(original_of(name), frozenset())
+        labels = labels[::thinning]
+        return Recording(name, path, labels, errors, width, transposed, thinning, skipped)
 
     def _errors(self, name: str, frames: int) -> NDArray[np.bool_] | None:
         path = _existing(self.root / ERROR_FOLDER, name, (".txt",))
