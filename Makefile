@@ -5,12 +5,16 @@ PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 NATIVE := $(shell find runtime/native -type f)
 C_FILES := $(shell find runtime/native tests/native examples/c -name '*.[ch]' -o -name '*.cpp')
 
-.PHONY: demo test lint install fuzz check-gpu-api
+.PHONY: demo station test lint install fuzz check-gpu-api
 
 demo: install
 	$(BIN)/estanet-demo -o demo
 
-test: install
+station: install
+	$(BIN)/python -m estanet_bench.demo.assembly -o demo/station
+	$(BIN)/estanet-serve demo/station/station.yaml
+
+test: install .venv/rtx
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: install
@@ -34,4 +38,10 @@ install: .venv/built
 
 .venv/built: .venv/requirements $(NATIVE)
 	$(PIP) install --no-build-isolation --config-settings build-dir=build/editable --editable '.[all]'
+	touch $@
+
+# NVIDIA's compiler, under its own licence: the tests build real engines with it.
+.venv/rtx: .venv/requirements
+	$(PIP) install 'tensorrt-rtx==1.7.1.116; sys_platform == "linux" and platform_machine == "x86_64"' \
+		'cuda-bindings; sys_platform == "linux"'
 	touch $@

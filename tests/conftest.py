@@ -6,6 +6,8 @@ from hypothesis import settings
 # Test processes share the cores; PyTorch's threads would spin against each other.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["ESTANET_EXPORT_ENGINES"] = "0"  # only tests/gpu has exports build TensorRT engines
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 from estanet_bench.demo.synthetic import write_dataset
 from tests.support import call, make_bundle, succeeded

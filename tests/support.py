@@ -2,6 +2,7 @@
 
 import io
 import logging
+import os
 import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
@@ -18,8 +19,10 @@ from estanet_export.writer import write_bundle
 from estanet_train.weights import random_weights
 
 ROOT = Path(__file__).resolve().parents[1]
-SHARED = ROOT.parent / "shared" / "data"
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the recordings in ../shared")
+SHARED = Path(os.environ.get("ESTANET_TEST_DATA") or ROOT.parent / "shared" / "data").absolute()
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="needs the real recordings, in ESTANET_TEST_DATA or ../shared/data"
+)
 
 SHAPE = Shape(features=37, embedding=21, hidden=45, classes=5)  # no multiple of a vector's width
 RULE = Rule(window=4)

@@ -17,10 +17,14 @@ EXTRA_OF = {
     "rich": "bench",
     "safetensors": "train",
     "tensorrt": "tensorrt",
+    "tensorrt_rtx": "rtx",
     "torch": "train",
     "transformers": "train",
     "yaml": "bench",
-}
+} | dict.fromkeys(
+    ("fastapi", "fastapi_offline", "paho", "prometheus_client", "pydantic", "starlette", "uvicorn"),
+    "serve",
+)
 
 
 def missing_extra(module: str, extra: str | None = None) -> MissingExtraError:

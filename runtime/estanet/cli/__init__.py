@@ -16,7 +16,8 @@ BundleArgument = Annotated[
     str, typer.Argument(metavar="BUNDLE", help="A folder that estanet-export wrote.")
 ]
 BackendOption = Annotated[
-    str, typer.Option(metavar="NAME", help="auto, native, onnxruntime, cuda or tensorrt.")
+    str,
+    typer.Option(metavar="NAME", help="auto, native, onnxruntime, cuda, tensorrt or tensorrt-rtx."),
 ]
 ThreadsOption = Annotated[int, typer.Option(min=1, help="CPU threads that share a frame.")]
 
