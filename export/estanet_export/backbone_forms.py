@@ -9,6 +9,7 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
+from estanet.backends.onnxruntime import import_onnxruntime
 from estanet.extras import require
 from estanet.io.arrays import Array
 
@@ -58,6 +59,7 @@ def is_convolutional(graph: bytes) -> bool:
 def to_int8(graph: bytes, target: Path, calibration: Sequence[Array] = ()) -> None:
     """Matrix products find their inputs' range on each frame. Convolutions are fast only with
     fixed ranges, so they are quantised only if `calibration` has inputs to learn those from."""
+    import_onnxruntime()
     tools = require("onnxruntime.quantization")
     model = onnx.load_from_string(graph)
     # Else it asks, through the root logger, for an optimiser pass that loading the graph repeats.

@@ -35,7 +35,9 @@ class Model:
         self._bundle = bundle
         self._backend = backend
         self._reason = reason
-        self._extractor = BundledExtractor(bundle, backend.name, threads)
+        self._extractor = BundledExtractor(
+            bundle, backend.name, threads, getattr(backend, "extractor", None)
+        )
         self._lock = threading.Lock()  # guards the two below
         self._streams: weakref.WeakSet[Stream] = weakref.WeakSet()
         self._closed = False
@@ -89,12 +91,18 @@ class Model:
         budget: float | None = self._bundle.manifest.get("alerts", {}).get("false_alerts")
         return budget
 
-    def stream(self, snapshot: bytes | None = None) -> Stream:
-        """A new stream, or one that resumes from `Stream.snapshot`."""
+    def stream(
+        self, snapshot: bytes | None = None, *, region: str | Sequence[float] | None = None
+    ) -> Stream:
+        """A new stream, or one that resumes from `Stream.snapshot`.
+
+        `region` is the part of each image to look at: x, y, width and height, as fractions. It
+        replaces the one that the training videos were extracted with.
+        """
         with self._lock:
             if self._closed:
                 raise InputError("the model is closed")
-            stream = Stream(self._backend, self.spec, self._extractor, snapshot)
+            stream = Stream(self._backend, self.spec, self._extractor, snapshot, region)
             self._streams.add(stream)
         return stream
 

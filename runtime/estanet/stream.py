@@ -12,9 +12,8 @@ from estanet.errors import InputError, SnapshotError, StreamBusyError
 from estanet.io.arrays import FLOAT32, as_frame, as_frames
 from estanet.spec import DETECTORS, Spec
 from estanet.verdict import ROW, Alert, Reporter, Timeline, Verdict
-from estanet.video import history
 from estanet.video.bundled import BundledExtractor
-from estanet.video.preprocessing import Pixels
+from estanet.video.history import ImageHistory
 
 
 class Stream:
@@ -24,7 +23,12 @@ class Stream:
     """
 
     def __init__(
-        self, backend: Backend, spec: Spec, extractor: BundledExtractor, snapshot: bytes | None
+        self,
+        backend: Backend,
+        spec: Spec,
+        extractor: BundledExtractor,
+        snapshot: bytes | None,
+        region: str | Sequence[float] | None = None,
     ) -> None:
         if snapshot is not None and not isinstance(snapshot, bytes | bytearray | memoryview):
             raise SnapshotError(f"a snapshot is bytes, not {type(snapshot).__name__}")
@@ -33,15 +37,16 @@ class Stream:
         self._frame_shape = (spec.shape.features,)
         self._reporter = Reporter(spec)
         self._lock = threading.Lock()
-        self._extractor = extractor
-        self._clip: Pixels | None = None  # the last images, where the backbone takes several
+        self._images = ImageHistory(extractor, region)
         runner = backend.runner()
         if snapshot is not None:
-            snapshot = bytes(snapshot)
-            if snapshot.startswith(history.MAGIC):
-                snapshot, self._clip = history.split_clip(snapshot, extractor.description)
-            runner.restore(snapshot)
+            runner.restore(self._images.restore(bytes(snapshot)))
         self._runner: Runner | None = runner
+
+    @property
+    def fps(self) -> float:
+        """The frames a second that the model expects."""
+        return self._spec.fps
 
     def step(self, features: ArrayLike) -> Verdict:
         """Takes one frame of features, shape (D,)."""
@@ -59,23 +64,23 @@ class Stream:
             self._lock.release()
 
     def step_image(self, rgb: ArrayLike, frames: int = 1) -> Verdict:
-        """Takes one upright image of any size: uint8 RGB, shape (height, width, 3).
+        """Takes one upright image of any size: uint8 RGB, shape (height, width, 3), RGBA or grey.
 
         After missed frames, `frames` says how many the image stands for, which keeps the model's
         clock right. The verdict is then the last one's, with the alerts of them all.
         """
+        verdicts = self.step_frames(rgb, frames)
+        return verdicts[-1]._replace(alerts=tuple(a for each in verdicts for a in each.alerts))
+
+    def step_frames(self, image: ArrayLike, frames: int = 1) -> list[Verdict]:
+        """Like `step_image`, but gives the verdict of every frame that the image stands for."""
         if not isinstance(frames, int | np.integer) or frames < 1:
             raise InputError(f"frames is {frames!r}; it must be a whole number, 1 or more")
         with self._held() as runner:
-            extractor = self._extractor.open()
-            clip = extractor.preprocessing.advance(self._clip, rgb)
-            features = extractor.features(clip)
-            alerts: tuple[Alert, ...] = ()
-            for _ in range(frames):
-                verdict = self._reporter.verdict(runner.step(features))
-                alerts += verdict.alerts
-            self._clip = clip if len(clip) > 1 else None
-        return verdict._replace(alerts=alerts)
+            features, clip = self._images.look(image)
+            verdicts = [self._reporter.verdict(runner.step(features)) for _ in range(frames)]
+            self._images.keep(clip)
+        return verdicts
 
     def run(self, features: ArrayLike) -> Timeline:
         """Takes (T, D) frames. The same as T steps, and faster."""
@@ -102,19 +107,18 @@ class Stream:
         """Makes this exactly a new stream."""
         with self._held() as runner:
             runner.reset()
-            self._clip = None
+            self._images.forget()
 
     def snapshot(self) -> bytes:
         """All that the stream remembers, for `Model.stream(snapshot=...)` on any backend."""
         with self._held() as runner:
-            if self._clip is None or self._extractor.description is None:
-                return runner.snapshot()
-            return history.with_clip(runner.snapshot(), self._clip, self._extractor.description)
+            return self._images.added_to(runner.snapshot())
 
     def close(self) -> None:
         """Frees the stream's memory now, after any call in progress. Dropping it does the same."""
         with self._lock:
-            self._runner = self._clip = None
+            self._runner = None
+            self._images.forget()
 
     def __enter__(self) -> "Stream":
         return self

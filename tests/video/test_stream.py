@@ -75,7 +75,7 @@ def test_a_snapshot_with_images_is_checked(trained, trained_on_clips):
         with pytest.raises(estanet.SnapshotError, match="cut short or altered"):
             model.stream(bad)
     with pytest.raises(estanet.SnapshotError, match="newer"):
-        model.stream(good[:8] + b"\2" + good[9:])
+        model.stream(good[:8] + b"\3" + good[9:])
     with pytest.raises(estanet.SnapshotError, match="another model"):
         estanet.load(trained.bundle).stream(good)
 
@@ -85,7 +85,7 @@ def test_a_refused_image_leaves_the_stream_as_it_was(trained_on_clips):
     image = IMAGES[0]
     stream.step_image(image[::-1, ::2])
     before = stream.snapshot()
-    for bad in (image / 255, image[..., 0], image.transpose(2, 0, 1), image[:0], None):
+    for bad in (image / 255, image.transpose(2, 0, 1), image[:0], None):
         with pytest.raises(estanet.InputError, match="uint8 RGB"):
             stream.step_image(bad)
     with pytest.raises(estanet.InputError, match="frames is 0"):
@@ -134,7 +134,7 @@ def test_the_extractor_follows_the_model_onto_a_gpu(trained, tmp_path, backend, 
     with estanet.load(tmp_path, backend) as model:
         held = sum(gpu.leaks().values())
         assert steps_of(model) == expected
-        assert sum(gpu.leaks().values()) > held
+        assert sum(gpu.leaks().values()) == held  # it was opened with the model
     assert not gpu.leaks()
 
 
@@ -152,7 +152,7 @@ def test_a_checkpoint_needs_its_extractor_or_its_data(trained, filmed, tmp_path)
 
 def test_training_refuses_an_extractor_of_a_newer_format(trained, tmp_path):
     data = shutil.copytree(trained.data, tmp_path / "data")
-    (data / "extractor.json").write_text(json.dumps({"format_version": 2}))
+    (data / "extractor.json").write_text(json.dumps({"format_version": 3}))
     assert_refused(call("estanet-train", data, "-o", tmp_path / "out"), "extractor.json", "upgrade")
 
 

@@ -5,10 +5,12 @@ from typing import Any
 
 from estanet.errors import InputError
 from estanet.video.preprocessing import Preprocessing
+from estanet.video.region import as_region
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 GRAPH = "extractor.onnx"  # any runtime can use it
 INT8_GRAPH = "extractor.int8"  # ONNX too, but only for ONNX Runtime on a CPU: no engine is built
+CHECK_IMAGES = "extractor.check.npz"  # in a bundle: clips, and their features by the fp32 graph
 DESCRIPTION = "extractor.json"  # in a data set; a bundle has it under "extractor" in model.json
 
 
@@ -32,10 +34,12 @@ class Description:
                     f"release's {FORMAT_VERSION}; upgrade estanet"
                 )
             steps = data["preprocessing"]
-            colours = {key: tuple(map(float, steps[key])) for key in ("mean", "std")}
+            steps = steps | {key: tuple(map(float, steps[key])) for key in ("mean", "std")}
+            if steps.get("region") is not None:
+                steps["region"] = as_region(steps["region"])
             sizes = int(data["parameters"]), int(data["features"])
             checksum = bytes.fromhex(data["sha256"]).hex()
-            return cls(str(data["name"]), *sizes, Preprocessing(**steps | colours), checksum)
+            return cls(str(data["name"]), *sizes, Preprocessing(**steps), checksum)
         except InputError:
             raise
         except (KeyError, TypeError, ValueError) as error:

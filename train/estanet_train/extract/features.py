@@ -18,6 +18,9 @@ from estanet.video.file import VideoFile
 def features_key(video: Path, description: Description, fps: float) -> str:
     """Changes with anything that would change the features."""
     preprocessing = description.to_json()["preprocessing"]
+    for newer in ("region", "from_yuv", "patches"):  # unused, they leave a stored key as it is
+        if not preprocessing[newer]:
+            del preprocessing[newer]
     made_from = [file_checksum(video), description.sha256, preprocessing, float(fps)]
     return hashlib.sha256(json.dumps(made_from, sort_keys=True).encode()).hexdigest()
 
