@@ -7,12 +7,12 @@ if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES AND CMAKE_SOURCE_DIR S
 endif()
 find_package(Threads REQUIRED)
 
-file(GLOB sources CONFIGURE_DEPENDS src/*.c)
+file(GLOB sources CONFIGURE_DEPENDS src/*.c src/format/*.c src/network/*.c src/alerts/*.c)
 
 # Only a kernel's own file is compiled for its instruction set; kernel.c asks the CPU at run time.
 macro(add_kernel name)
-  list(APPEND sources src/kernels/${name}.c)
-  set_source_files_properties(src/kernels/${name}.c PROPERTIES COMPILE_OPTIONS "${ARGN}")
+  list(APPEND sources src/network/kernels/${name}.c)
+  set_source_files_properties(src/network/kernels/${name}.c PROPERTIES COMPILE_OPTIONS "${ARGN}")
 endmacro()
 
 set(processor ${CMAKE_SYSTEM_PROCESSOR})
@@ -38,6 +38,7 @@ function(add_core target kind)
                          -ffp-contract=off -fno-math-errno -fno-trapping-math)
   target_include_directories(${target} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                              $<INSTALL_INTERFACE:include>)
+  target_include_directories(${target} PRIVATE src)
   target_link_libraries(${target} PRIVATE Threads::Threads m)
 endfunction()
 

@@ -2,7 +2,7 @@
 #include <math.h>
 
 #include "check.h"
-#include "kernel.h"
+#include "network/kernel.h"
 
 #define ROWS 96
 #define MOST_COLUMNS 132

@@ -3,9 +3,9 @@
 
 #include <stdatomic.h>
 
-#include "frames.h"
-#include "judge.h"
-#include "model.h"
+#include "alerts/judge.h"
+#include "format/model.h"
+#include "network/frames.h"
 
 struct estanet_stream {
     const estanet_model *model;

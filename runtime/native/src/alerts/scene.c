@@ -1,8 +1,8 @@
-#include "scene.h"
+#include "alerts/scene.h"
 
 #include <stdbool.h>
 
-#include "average.h"
+#include "alerts/average.h"
 
 #define CEILING 1.5f /* in limits: so that a flash or a covered lens passes quickly */
 #define RETURN 0.9f  /* in limits: a scene near the limit does not flicker */

@@ -1,6 +1,6 @@
-#include "score.h"
+#include "alerts/score.h"
 
-#include "average.h"
+#include "alerts/average.h"
 
 /* The divergence and the two distances together vary about equally. */
 #define DIVERGENCE_WEIGHT 6.0f

@@ -3,7 +3,7 @@
 #ifndef ESTANET_PROBE_H
 #define ESTANET_PROBE_H
 
-#include "kernel.h"
+#include "network/kernel.h"
 
 typedef struct {
     const float *centre;   /* (D + 1): the mean frame, then the factor that gives unit spread */

@@ -1,4 +1,4 @@
-#include "gru.h"
+#include "network/gru.h"
 
 #include <stdio.h>
 

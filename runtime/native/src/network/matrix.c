@@ -1,4 +1,4 @@
-#include "matrix.h"
+#include "network/matrix.h"
 
 #include <stdio.h>
 

@@ -1,4 +1,4 @@
-#include "model.h"
+#include "format/model.h"
 
 #include "error.h"
 #include "external.h"

@@ -1,4 +1,4 @@
-#include "crc32.h"
+#include "format/crc32.h"
 
 #include <pthread.h>
 

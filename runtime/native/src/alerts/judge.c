@@ -1,4 +1,4 @@
-#include "judge.h"
+#include "alerts/judge.h"
 
 #include <math.h>
 

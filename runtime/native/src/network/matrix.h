@@ -3,7 +3,7 @@
 #define ESTANET_MATRIX_H
 
 #include "arena.h"
-#include "container.h"
+#include "format/container.h"
 
 #define PANEL 32 /* rows that are stored, and multiplied, together */
 #define QUAD 4   /* int8 columns that are stored together, as dot-product instructions want */

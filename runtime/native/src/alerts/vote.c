@@ -1,4 +1,4 @@
-#include "vote.h"
+#include "alerts/vote.h"
 
 #define FLAG ESTANET_DETECTORS
 

@@ -4,8 +4,8 @@
 
 #include <stdbool.h>
 
-#include "alerts.h"
-#include "probe.h"
+#include "alerts/alerts.h"
+#include "alerts/probe.h"
 
 typedef struct {        /* the section "score", as stored */
     float span;         /* frames that the oddness is averaged over */

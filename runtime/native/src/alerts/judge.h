@@ -3,7 +3,7 @@
 #ifndef ESTANET_JUDGE_H
 #define ESTANET_JUDGE_H
 
-#include "rules.h"
+#include "format/rules.h"
 
 typedef struct {    /* stored in snapshots as it is */
     int64_t frames; /* seen so far */

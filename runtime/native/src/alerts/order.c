@@ -1,4 +1,4 @@
-#include "order.h"
+#include "alerts/order.h"
 
 enum {
     GLIMPSED = 1,

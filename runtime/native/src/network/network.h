@@ -2,8 +2,8 @@
 #ifndef ESTANET_NETWORK_H
 #define ESTANET_NETWORK_H
 
-#include "gru.h"
-#include "pool.h"
+#include "network/gru.h"
+#include "network/pool.h"
 
 enum { S_ST, S_LG, E_ST, E_LG, TAD_ST, TAD_LG, GRU_COUNT };
 enum { STANDARD, SENSITIVE, HALF_COUNT };

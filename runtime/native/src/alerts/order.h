@@ -6,9 +6,9 @@
 #ifndef ESTANET_ORDER_H
 #define ESTANET_ORDER_H
 
+#include "alerts/scene.h"
 #include "arena.h"
-#include "container.h"
-#include "scene.h"
+#include "format/container.h"
 
 typedef struct {     /* an entry of the section "order.steps"; levels are of evidence */
     float glimpsed;  /* it may have been done; 0 when it is too hard to see to blame */

@@ -1,4 +1,4 @@
-#include "frames.h"
+#include "network/frames.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,8 +1,8 @@
 /* A stream's memory as bytes (docs/formats.md). */
 #include <math.h>
 
-#include "crc32.h"
 #include "error.h"
+#include "format/crc32.h"
 #include "stream.h"
 
 #define MAGIC "ESTANETS"

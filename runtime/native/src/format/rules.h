@@ -2,10 +2,10 @@
 #ifndef ESTANET_RULES_H
 #define ESTANET_RULES_H
 
-#include "network.h"
-#include "order.h"
-#include "score.h"
-#include "vote.h"
+#include "alerts/order.h"
+#include "alerts/score.h"
+#include "alerts/vote.h"
+#include "network/network.h"
 
 typedef struct { /* the section "settings", as stored */
     Shape shape;

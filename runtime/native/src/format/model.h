@@ -1,7 +1,7 @@
 #ifndef ESTANET_MODEL_H
 #define ESTANET_MODEL_H
 
-#include "rules.h"
+#include "format/rules.h"
 
 struct estanet_model {
     Container weights_file, rules_file;

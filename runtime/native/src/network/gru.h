@@ -2,7 +2,7 @@
 #ifndef ESTANET_GRU_H
 #define ESTANET_GRU_H
 
-#include "kernel.h"
+#include "network/kernel.h"
 
 #define MAX_BATCH 16 /* frames that share one reading of the weights */
 

@@ -1,4 +1,4 @@
-#include "kernel.h"
+#include "network/kernel.h"
 
 #include <stdio.h>
 

@@ -2,7 +2,7 @@
 #ifndef ESTANET_KERNEL_H
 #define ESTANET_KERNEL_H
 
-#include "matrix.h"
+#include "network/matrix.h"
 
 typedef struct {
     const char *name;

@@ -1,4 +1,4 @@
-#include "container.h"
+#include "format/container.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -8,8 +8,8 @@
 #include <unistd.h>
 
 #include "arena.h"
-#include "crc32.h"
 #include "error.h"
+#include "format/crc32.h"
 
 #define VERSION 1
 #define MAX_SECTIONS 256

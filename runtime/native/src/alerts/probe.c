@@ -1,4 +1,4 @@
-#include "probe.h"
+#include "alerts/probe.h"
 
 #include <math.h>
 

@@ -2,7 +2,7 @@
 #ifndef ESTANET_SCENE_H
 #define ESTANET_SCENE_H
 
-#include "alerts.h"
+#include "alerts/alerts.h"
 
 typedef struct { /* the section "scene", as stored */
     float span;  /* frames that the distance is averaged over */
