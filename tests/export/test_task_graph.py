@@ -1,6 +1,7 @@
 """Learning a task graph, reading a user's, and the score's budget."""
 
 import json
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -54,6 +55,41 @@ def test_users_file_with_markers_and_a_step_listed_twice(tmp_path):
     assert graph == TaskGraph(FREE.steps, (("a", "b"), ("b", "c")), ("d", "e"), ("b", "d", "e"))
 
 
+NUMBERED = {"steps": dict(zip("12345", "abcde", strict=True)), "edges": [[1, 2], [2, 3]]}
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        NUMBERED | {"optional_steps": [2]},
+        NUMBERED | {"optional": {"B": True, "c": False}},
+        NUMBERED | {"optional": "b", "edges": [{"to": 2, "from": 1}, ["b", "c"]]},
+        {"steps": [*"abcde"], "edges": [[0, 1, 2]], "optional": [1]},
+        {"steps": [*"deabc"], "edges": [[3, 4], [4, 5]], "optional": [4]},
+        {"steps": [*"abcde"], "edges": [[*"abc"]], "optional": ["b"]},
+    ],
+)
+def test_other_forms_give_the_same_graph(tmp_path, caplog, data):
+    assert read(tmp_path, data) == TaskGraph(FREE.steps, (("a", "b"), ("b", "c")), ("b",), ("e",))
+    assert not caplog.text
+
+
+def test_unknown_key_is_named_with_the_nearest(tmp_path, caplog):
+    read(tmp_path, NUMBERED | {"repeats": [2]})
+    assert "'repeats'; the nearest known is repeatable" in caplog.text
+
+
+def test_seconds_go_by_name_or_number_and_may_stand_alone(tmp_path):
+    seconds = {"A": [10, None], "2": {"max": "1:30"}}
+    assert read(tmp_path, NUMBERED | {"seconds": seconds}).seconds == {
+        "a": (10, None),
+        "b": (None, 90),
+    }
+    alone = read(tmp_path, {"seconds": {"c": [1, 2.5]}})
+    assert alone == replace(FREE, seconds={"c": (1, 2.5)})
+    assert read(tmp_path, alone.to_json()) == alone
+
+
 @pytest.mark.parametrize(
     ("data", "words"),
     [
@@ -62,6 +98,15 @@ def test_users_file_with_markers_and_a_step_listed_twice(tmp_path):
         ({"steps": ["a"], "edges": [[0, 7]]}, "refers to 7"),
         ({"steps": ["a"]}, "not a task graph"),
         ([], "not a task graph"),
+        ({"steps": [*"abc"], "edges": [[1, 2]]}, "could count from 0 or from 1"),
+        ({"edges": ["ab"]}, "edge 1 is 'ab'"),
+        ({"edges": [], "optionnal": []}, "did you mean optional"),
+        ({"optional": ["a"], "optional_steps": ["b"]}, "are one key"),
+        ({"optional": {"a": "maybe"}}, "'a' must be true or false"),
+        ({"seconds": {"a": 10}}, r"write \[least, most\]"),
+        ({"seconds": {"a": [-1, None]}}, r"write \[least, most\]"),
+        ({"seconds": {"a": [10, 5]}}, "must be above its least"),
+        ({"seconds": {"aa": [10, None]}}, "did you mean 'a'"),
     ],
 )
 def test_bad_graph_is_refused(tmp_path, data, words):

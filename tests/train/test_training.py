@@ -1,10 +1,12 @@
 import shutil
 import subprocess
+from unittest import mock
 
 import numpy as np
 import pytest
 import torch
 
+from estanet.io import array_files
 from estanet_train.checkpoint import load_checkpoint
 from estanet_train.data.dataset import Dataset
 from estanet_train.trainer import train
@@ -149,3 +151,20 @@ def test_bad_frame_is_refused_before_training(tmp_path):
     features[33, 2] = np.inf
     np.save(data / "features/c.npy", features)
     assert_refused(call("estanet-train", data, "-o", tmp_path / "out"), "c.npy", "frame 33")
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".npz"])
+def test_features_are_read_once_before_training(tmp_path, monkeypatch, suffix):
+    data = shutil.copytree(DATA, tmp_path / "data")
+    frames = sum(map(len, Dataset(data).recordings(["a", "b", "c"])))
+    for path in [*data.glob("features/*.npy")] if suffix == ".npz" else []:
+        np.savez(path.with_suffix(suffix), np.load(path))
+        path.unlink()
+    checked, unpacked = (
+        mock.Mock(wraps=getattr(array_files, name)) for name in ("as_frames", "_from_npz")
+    )
+    monkeypatch.setattr(array_files, "as_frames", checked)
+    monkeypatch.setattr(array_files, "_from_npz", unpacked)
+    train(Dataset(data), tmp_path / "out", device="cpu", epochs=1)
+    assert sum(len(each.args[0]) for each in checked.call_args_list) == frames
+    assert unpacked.call_count == (3 if suffix == ".npz" else 0)

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field
+import logging
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ from estanet.video.description import Description
 from estanet_train import authors
 from estanet_train.data.dataset import Dataset
 from estanet_train.weights import Weights, check_weights, parameter_shapes
+
+log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 FILE_NAME = "model.safetensors"
@@ -54,7 +57,7 @@ def save_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
 
 
 def load_checkpoint(path: Path, dataset: Dataset | None = None) -> Checkpoint:
-    """Ours, or the authors'. `dataset` gives theirs its class names and settings."""
+    """Ours, or the authors'. `dataset` gives the decision rule, and theirs its class names."""
     if path.suffix == ".safetensors" or (path / FILE_NAME).is_file():
         checkpoint = read_checkpoint(path / FILE_NAME if path.is_dir() else path)
     elif folder := authors.find(path):
@@ -65,6 +68,9 @@ def load_checkpoint(path: Path, dataset: Dataset | None = None) -> Checkpoint:
             "ckpts/best_error.pth and ckpts/best_error2.pth"
         )
     if dataset:
+        if changes := dataset.config.changes_to(checkpoint.spec):
+            log.info("%s has changed since training: using %s", dataset.config.path, changes)
+            checkpoint = replace(checkpoint, spec=dataset.config.applied_to(checkpoint.spec))
         dataset.check_fits(checkpoint.spec)
     return checkpoint
 

@@ -1,31 +1,23 @@
 """Training samples: a time in a recording, and the window of frames that ends there."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from estanet.errors import InputError
-from estanet.io.array_files import blocks
 from estanet.io.arrays import FLOAT32, Array, Floats
 from estanet_train.data.dataset import Recording
-
-_LARGEST = 1e15  # LayerNorm squares these
 
 
 class Sampler:
     """Reads each window from disk when it is asked for, so memory does not grow with the data."""
 
     def __init__(
-        self, recordings: Sequence[Recording], window: int, stride: int, scratch: Path
+        self, recordings: Sequence[Recording], window: int, stride: int, scratch: object = None
     ) -> None:
+        """`scratch` is unused: programs written against release 0.1 pass a folder."""
+        self._recordings = recordings
         self._window = window
         self._stride = stride
-        self._recordings = [
-            _checked(recording, scratch / f"{number}.npy")
-            for number, recording in enumerate(recordings)
-        ]
 
     def epoch(self, seed: int, epoch: int) -> Array:
         """Shuffled (recording, t) rows: every stride-th t, from a random offset."""
@@ -47,14 +39,3 @@ class Sampler:
             windows[row, -len(frames) :] = frames
             labels[row] = recording.labels[t]
         return windows, labels
-
-
-def _checked(recording: Recording, copy: Path) -> Recording:
-    """Refuses values that would overflow, and unpacks a file that cannot be mapped."""
-    features = recording.features()
-    if any(np.abs(block).max() > _LARGEST for block in blocks(features, recording.path)):
-        raise InputError(f"{recording.path} has values beyond {_LARGEST:g}; scale the features")
-    if recording.path.suffix == ".npy":
-        return recording
-    np.save(copy, features)
-    return replace(recording, path=copy, transposed=False, thinning=1, first=0)

@@ -4,16 +4,18 @@ import hashlib
 import logging
 import math
 import shutil
-import tempfile
 import time
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from estanet.errors import InputError
 from estanet.io.array_files import blocks
 from estanet.io.atomic import replacing, write_text
+from estanet.io.names import find_name, nearest
 from estanet.spec import Shape, Spec
 from estanet_train.checkpoint import FILE_NAME, Checkpoint, save_checkpoint
 from estanet_train.data.dataset import Dataset, Recording
@@ -29,6 +31,7 @@ log = logging.getLogger(__name__)
 
 LOG_NAME = "loss.csv"
 PREVIOUS_NAME = "previous.safetensors"
+_LARGEST = 1e15  # of a feature: LayerNorm squares them
 
 
 def train(
@@ -49,7 +52,7 @@ def train(
     flags = {name: value for name, value in flags.items() if value is not None}
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; a checkpoint is a folder, so choose another name")
-    with join_team(device) as team, tempfile.TemporaryDirectory() as scratch:
+    with join_team(device) as team:
         old = team.from_leader(old_checkpoint(folder, resume) if team.rank == 0 else None)
         if resume and old and val is None:
             val = old.val
@@ -77,7 +80,7 @@ def train(
             "training %s parameters on %d recordings, on %s, with frame_stride %d",
             *(f"{spec.shape.parameters:,}", len(learning), team.device, dataset.config.thinning),
         )
-        sampler = Sampler(learning, max(settings.windows.values()), settings.stride, Path(scratch))
+        sampler = Sampler(learning, max(settings.windows.values()), settings.stride)
         return _run_epochs(start, learner, sampler, held_out, team, folder, progress)
 
 
@@ -130,10 +133,15 @@ def _save(folder: Path, checkpoint: Checkpoint) -> None:
 
 def _split(dataset: Dataset, val: Sequence[str] | None) -> tuple[list[Recording], list[Recording]]:
     split = dataset.split
-    val = split.val if val is None else tuple(dict.fromkeys(val))
+    known = (*split.train, *split.val)
+    val = [
+        find_name(name, (*known, *split.test)) or name
+        for name in (split.val if val is None else val)
+    ]
     for name in val:
-        if name not in (*split.train, *split.val):
-            kind = "a test recording" if name in split.test else "not in the video list"
+        if name not in known:
+            near = f"not in the video list (the nearest there is {nearest(name, known)})"
+            kind = "a test recording" if name in split.test else near
             raise InputError(f"--val names {name}, which is {kind}; choose training recordings")
     learning, held_out = dataset.taught_and_held_out(val)
     if not learning:
@@ -142,10 +150,15 @@ def _split(dataset: Dataset, val: Sequence[str] | None) -> tuple[list[Recording]
 
 
 def _digest(learning: Sequence[Recording], held_out: Sequence[Recording]) -> str:
-    """Tells whether a run would go on with the data that it began with. Refuses bad frames."""
+    """Tells whether a run would go on with the data that it began with.
+
+    This is the one pass over the features before training, so it also refuses bad frames.
+    """
     digest = hashlib.sha256(str(len(learning)).encode())
     for recording in (*learning, *held_out):
         digest.update(recording.labels.tobytes())
         for block in blocks(recording.features(), recording.path):
+            if np.abs(block).max() > _LARGEST:
+                raise InputError(f"{recording.path} has values beyond {_LARGEST:g}; scale them")
             digest.update(block.data)
     return digest.hexdigest()

@@ -1,4 +1,4 @@
-"""Reads .npy, .npz and .pt files as users save them, without trusting their headers."""
+"""Reads .npy, .npz, .pt and CSV files as users save them, without trusting their headers."""
 
 import shutil
 import tempfile
@@ -14,15 +14,19 @@ import numpy as np
 from estanet.errors import InputError
 from estanet.extras import require
 from estanet.io.arrays import Array, Floats, as_frames
+from estanet.io.number_table import read_numbers
 from estanet.spec import MAX_FILE_BYTES
 
-SUFFIXES = (".npy", ".npz", ".pt", ".pth")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+SUFFIXES = (".npy", ".npz", ".pt", ".pth", *_TEXT_SUFFIXES)
 _USUAL_NAMES = ("features", "feats", "arr_0")
 _BLOCK_VALUES = 1 << 20
 
 
 def read_array(path: Path) -> Array:
     """The file's array of numbers. NumPy's formats are memory-mapped."""
+    if path.suffix.lower() in _TEXT_SUFFIXES:
+        return read_numbers(path)
     try:
         with path.open("rb") as file:
             if path.suffix.lower() in (".pt", ".pth"):
@@ -41,7 +45,7 @@ def read_array(path: Path) -> Array:
         zlib.error,
     ) as error:
         raise InputError(
-            f"{path} is cut short or is not a .npy, .npz or .pt file; save or copy it again"
+            f"{path} is cut short or is not a .npy, .npz, .pt or .csv file; save or copy it again"
         ) from error
 
 

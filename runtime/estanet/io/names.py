@@ -1,9 +1,17 @@
 """Matches names, keys and column titles as people type them."""
 
 import difflib
+import logging
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from estanet.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_MISSPELT = 0.85  # a key so like a known one was meant to be it
 
 _PLAIN = str.maketrans(
     {
@@ -16,14 +24,15 @@ _PLAIN = str.maketrans(
 
 
 def loose(name: object) -> str:
-    """Equal for names that differ only in case, spacing, or their kind of apostrophe or dash."""
+    """Equal for names that differ only in case, spacing, a full stop or a kind of apostrophe."""
     if isinstance(name, float) and name.is_integer():
         name = int(name)
-    return " ".join(unicodedata.normalize("NFKC", str(name).translate(_PLAIN)).casefold().split())
+    words = unicodedata.normalize("NFKC", str(name).translate(_PLAIN)).casefold().split()
+    return " ".join(words).removesuffix(".")
 
 
 def key_of(written: object) -> str:
-    """ "Data name", "data-name" and "dataName" are all data_name."""
+    """Gives data_name for "Data name", "data-name" and "dataName"."""
     words = loose(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", str(written)))
     return re.sub(r"[\s_-]+", "_", words).strip("_")
 
@@ -41,3 +50,26 @@ def nearest(written: object, known: Iterable[str], likeness: float = 0.0) -> str
     names = {loose(name): name for name in known}
     near = difflib.get_close_matches(loose(written), names, 1, likeness)
     return names[near[0]] if near else None
+
+
+def unknown_key(where: object, written: object, known: Iterable[str]) -> None:
+    """Refuses a misspelt key, and names any other in a notice."""
+    known = list(known)
+    if near := nearest(key_of(written), known, _MISSPELT):
+        raise InputError(f"{where}: unknown key {written!r}; did you mean {near}?")
+    near = nearest(key_of(written), known)
+    log.warning("%s: ignoring the unknown key %r; the nearest known is %s", where, written, near)
+
+
+def known_keys(
+    table: Mapping[str, Any], known: Mapping[str, Sequence[str]], where: object
+) -> dict[str, Any]:
+    """The table under our keys. `known` has each of ours, and what else people call it."""
+    ours = {name: key for key, others in known.items() for name in (key, *others)}
+    written_as: dict[str, str] = {}
+    for written in table:
+        if (key := ours.get(key_of(written))) is None:
+            unknown_key(where, written, known)
+        elif written_as.setdefault(key, written) != written:
+            raise InputError(f"{where}: {written_as[key]!r} and {written!r} are one key; keep one")
+    return {key: table[written] for key, written in written_as.items()}

@@ -19,6 +19,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Western words have few accented letters in a row. 0x82 and 0x83 begin Japanese syllables.
+_OTHER_SCRIPT = re.compile(rb"^[^#\r\n]*?([\x80-\x9f\xa1-\xff]{4}|([\x82\x83].){2})", re.MULTILINE)
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+_FENCED = re.compile(r"(\s*)```\w* *(\n.*\n) *```\s*", re.DOTALL)  # copied from a chat or a README
+_STRING = r'"(?:[^"\\\n]|\\.)*"'
+_COMMENT = re.compile(rf"({_STRING})|(?://|#)[^\n]*|/\*.*?\*/", re.DOTALL)
+_LAST_COMMA = re.compile(rf"({_STRING})|,(?=\s*[]}}])")
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -36,7 +43,8 @@ def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not text in a known encoding; save it as UTF-8") from error
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    return unicodedata.normalize("NFC", re.sub("\r*\n|\r", "\n", text))
+    text = unicodedata.normalize("NFC", re.sub("\r*\n|\r", "\n", text))
+    return fenced[1] + fenced[2] if (fenced := _FENCED.fullmatch(text)) else text
 
 
 def _decode(data: bytes, path: Path) -> str:
@@ -48,14 +56,47 @@ def _decode(data: bytes, path: Path) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:
-        text = data.decode("cp1252")
-        log.warning("%s is not UTF-8; read it as Windows-1252, so check its accents", path)
-        return text
+        return _decode_legacy(data, path)
+
+
+def _decode_legacy(data: bytes, path: Path) -> str:
+    text = data.decode(errors="surrogateescape")
+    stray = _STRAY_BYTES.findall(text)
+    if max(map(len, stray)) == 1 and len(re.findall("[^\0-\x7f]", text)) > 2 * len(stray):
+        log.warning("%s is UTF-8 with a few Windows-1252 letters, so check its accents", path)
+        return _STRAY_BYTES.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252"), text)
+    if other := _OTHER_SCRIPT.search(data):
+        line = data.count(b"\n", 0, other.end()) + 1
+        raise InputError(
+            f"{path}, line {line}: the text is in a Windows code page, such as the Cyrillic, "
+            "Chinese, Japanese or Korean one, and does not say which; save it as UTF-8"
+        )
+    text = data.decode("cp1252")
+    log.warning("%s is not UTF-8; read it as Windows-1252, so check its accents", path)
+    return text
 
 
 def read_json(path: Path) -> Any:
+    return parse_json(read_text(path, limit=64 << 20), path)
+
+
+def parse_json(text: str, path: Path) -> Any:
+    """JSON, with the comments and the trailing commas that people add."""
+
+    def table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for key, value in pairs:
+            if found.setdefault(key, value) is not value and found[key] != value:
+                raise InputError(f"{path} gives {key!r} twice, with different values; keep one")
+        return found
+
+    if not text.strip():
+        raise InputError(f"{path} is empty; save or copy it again")
+    if '"' not in text:  # from a word processor
+        text = re.sub("[\u201c\u201d]", '"', text)
+    text = _COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
     try:
-        return json.loads(read_text(path, limit=64 << 20))
+        return json.loads(_LAST_COMMA.sub(r"\1", text), object_pairs_hook=table)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from error
     except RecursionError as error:

@@ -1,24 +1,29 @@
 """A data set's flat YAML config, in the authors' keys."""
 
-import difflib
 import logging
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from estanet.errors import InputError
+from estanet.io.names import key_of, unknown_key
 from estanet.io.text import read_text
-from estanet.spec import DEFAULT_FPS, MAX_CLASSES, MAX_WIDTH, MAX_WINDOW, Rule
+from estanet.spec import DEFAULT_FPS, MAX_CLASSES, MAX_WIDTH, MAX_WINDOW, Rule, Spec
 
 log = logging.getLogger(__name__)
 
 CONFIG_NAME = "config.yaml"
 _FRAME_STRIDES = {"ASSEMBLY101-O": 3, "EPIC-TENT-O": 6}  # these thin them to 10 FPS
+_RULE_KEYS = {
+    "smooth_winsize": "window",
+    "majority_voting_threshold": "threshold",
+    "use_smoothing": "smoothing",
+}
 _UNUSED_KEYS = (
     *("model", "model2", "task", "loss", "optimizer", "output_path", "num_workers"),
     *("input_features", "initial_margin"),
@@ -53,6 +58,7 @@ class Config:
     lr2: float | None = None
     weight_decay: float = 0.05
     cut_runs: bool = True
+    given: frozenset[str] = field(default=frozenset(), compare=False)  # the keys that it sets
 
     @property
     def rule(self) -> Rule:
@@ -62,6 +68,23 @@ class Config:
     def thinning(self) -> int:
         """One frame in this many is kept."""
         return self.frame_stride or _FRAME_STRIDES.get(str(self.data_name).upper(), 1)
+
+    def applied_to(self, spec: Spec) -> Spec:
+        """With what the config sets of the rate and the rule, which need no new training."""
+        rule = {name: getattr(self, key) for key, name in _RULE_KEYS.items() if key in self.given}
+        fps = self.fps if "fps" in self.given else spec.fps
+        return replace(spec, fps=fps, rule=replace(spec.rule, **rule))
+
+    def changes_to(self, spec: Spec) -> str:
+        """What `applied_to` would change, in words."""
+        had = {key: getattr(spec.rule, name) for key, name in _RULE_KEYS.items()} | {
+            "fps": spec.fps
+        }
+        return ", ".join(
+            f"{key} {getattr(self, key)} instead of {old}"
+            for key, old in had.items()
+            if key in self.given and getattr(self, key) != old
+        )
 
     def locate(self, written: str) -> Path:
         """A path from the config: tried from its folder, then from the working folder."""
@@ -125,10 +148,14 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 def read_config(data: Path) -> Config:
     """`data` is a config file, or a folder with config.yaml."""
     path = data / CONFIG_NAME if data.is_dir() else data
-    values = {}
-    for key, (line, text) in _entries(path).items():
+    values, entries = {}, _entries(path)
+    if unused := [key for key in entries if key in _UNUSED_KEYS]:
+        log.info("%s: only the authors' code uses these keys: %s", path, ", ".join(unused))
+    for key, (line, text) in entries.items():
+        if key in unused:
+            continue
         if key not in _PARSERS:
-            _note_unknown(f"{path}, line {line}", key)
+            unknown_key(f"{path}, line {line}", key, _PARSERS)
         elif text is None:
             raise InputError(f"{path}, line {line}: {key} must be a single value")
         elif text.lower() not in ("", "null", "none", "~"):
@@ -137,7 +164,7 @@ def read_config(data: Path) -> Config:
             except ValueError as error:
                 message = f"{path}, line {line}: {key} is {text!r}; it must be {error}"
                 raise InputError(message) from error
-    return Config(path, **values)
+    return Config(path, **values, given=frozenset(values))
 
 
 def _entries(path: Path) -> dict[str, tuple[int, str | None]]:
@@ -153,22 +180,15 @@ def _entries(path: Path) -> dict[str, tuple[int, str | None]]:
         where = f"{path}, line {mark.line + 1}" if mark else path
         raise InputError(f"{where}: not valid YAML; write one 'key: value' a line") from error
     if not isinstance(root, yaml.MappingNode):
-        raise InputError(f"{path} is not a config; write one 'key: value' a line")
+        what = "empty" if root is None else "not a config"
+        raise InputError(f"{path} is {what}; write one 'key: value' a line")
     entries: dict[str, tuple[int, str | None]] = {}
     for name, value in root.value:
         line = name.start_mark.line + 1
         if not isinstance(name, yaml.ScalarNode):
             raise InputError(f"{path}, line {line}: a key must be a plain name")
-        key = name.value.strip().lower()
+        key = key_of(name.value)
         if key in entries:
             raise InputError(f"{path} sets {key} on lines {entries[key][0]} and {line}; keep one")
         entries[key] = line, value.value.strip() if isinstance(value, yaml.ScalarNode) else None
     return entries
-
-
-def _note_unknown(where: str, key: str) -> None:
-    if key in _UNUSED_KEYS:
-        return
-    if near := difflib.get_close_matches(key, _PARSERS, 1, cutoff=0.85):
-        raise InputError(f"{where}: unknown key {key!r}; did you mean {near[0]}?")
-    log.warning("%s: ignoring the unknown key %r", where, key)

@@ -1,8 +1,10 @@
 """A data set in the authors' layout."""
 
 import logging
+import os
 import re
-import unicodedata
+import tempfile
+import weakref
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,13 +16,13 @@ from numpy.typing import NDArray
 from estanet.errors import InputError
 from estanet.io.array_files import SUFFIXES, in_memory, read_table
 from estanet.io.arrays import Array, Floats
-from estanet.io.names import find_name, nearest
+from estanet.io.names import find_name, loose, nearest
 from estanet.io.text import read_json
 from estanet.spec import Spec, background_of, numbered_classes
 from estanet_train.data.config import read_config
 from estanet_train.data.frame_labels import read_classes, read_errors
 from estanet_train.data.uncut import find_runs
-from estanet_train.data.video_list import read_video_list
+from estanet_train.data.video_list import identity, read_video_list
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +39,17 @@ def original_of(name: str) -> str:
     return re.sub(r"@aug\d+(?=( \(run \d+\))?$)", "", name)
 
 
+class _Unpacked:
+    """A temporary .npy copy of a file that cannot be mapped. It goes when its recordings do."""
+
+    def __init__(self, table: Array) -> None:
+        handle, name = tempfile.mkstemp(".npy")
+        self.path = Path(name)
+        weakref.finalize(self, self.path.unlink, missing_ok=True)
+        with os.fdopen(handle, "wb") as file:
+            np.save(file, table)
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """Labels are in memory; features stay on disk. All are thinned to the model's rate."""
@@ -50,6 +63,7 @@ class Recording:
     thinning: int = 1
     skipped: frozenset[str] | None = None  # steps never done; None with no skipped_steps.json
     first: int = 0  # where in the file it starts, if it is one run of an uncut recording
+    unpacked: _Unpacked | None = None
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -74,7 +88,7 @@ class Recording:
 
     def features(self) -> Array:
         """(T, D), mapped anew by each call, so that its pages go when the result does."""
-        table = read_table(self.path)
+        table = read_table((self.unpacked or self).path)
         frames = (table.T if self.transposed else table)[:: self.thinning]
         return frames[self.first : self.first + len(self)]
 
@@ -96,6 +110,7 @@ class Dataset:
             )
         self.split = read_video_list(self.config, self.root)
         self.classes = self.split.classes
+        self._files: dict[Path, dict[str, list[Path]]] = {}  # by folder, then by loose stem
         if self.config.thinning > 1:
             log.info("frame_stride is %d: keeping one frame in that many", self.config.thinning)
 
@@ -142,8 +157,9 @@ class Dataset:
         """
         split = self.split
         listed = {*split.train, *split.val}
-        unseen = {original_of(name) for name in (*val, *split.test)}
-        taught = self.error_free([n for n in split.train if original_of(n) not in unseen], width)
+        unseen = {identity(original_of(name)) for name in (*val, *split.test)}
+        names = [name for name in split.train if identity(original_of(name)) not in unseen]
+        taught = self.error_free(names, width)
         held_out = [name for name in dict.fromkeys(map(original_of, val)) if name in listed]
         return taught, self.recordings(held_out, width or (taught[0].width if taught else None))
 
@@ -163,10 +179,16 @@ class Dataset:
     def check_fits(self, spec: Spec) -> None:
         """Refuses a model whose class numbers mean something else."""
         unnamed = numbered_classes(len(self.classes)) in (self.classes, spec.classes)
-        if len(spec.classes) != len(self.classes) or not (unnamed or spec.classes == self.classes):
+        same = [*map(loose, spec.classes)] == [*map(loose, self.classes)]
+        if len(spec.classes) != len(self.classes) or not (unnamed or same):
             raise InputError(
                 f"the {len(self.classes)} classes of {self.config.path} differ from the model's "
                 f"{len(spec.classes)}; use the data set that it was trained on"
+            )
+        if changes := self.config.changes_to(spec):
+            log.warning(
+                "%s has %s, but the model keeps its own; export it again with --data to use that",
+                *(self.config.path, changes),
             )
 
     def _cut(self, recordings: Sequence[Recording]) -> list[list[Recording]]:
@@ -200,7 +222,8 @@ class Dataset:
             raise InputError(f"{path} must hold {{recording: [step, ...]}}")
         skipped: dict[str, frozenset[str]] = {}
         for written, steps in listed.items():
-            if (name := find_name(written, names)) is None:
+            alike = (name for name in names if identity(name) == identity(written))
+            if (name := find_name(written, names) or next(alike, None)) is None:
                 log.warning(
                     "%s: ignoring %r, which is not in the video list; the nearest name there is %s",
                     *(path, written, nearest(written, names)),
@@ -226,7 +249,8 @@ class Dataset:
         path = self._find(self.config.rgb_type, name)
         label_path = self._find(self.config.annotation_type, name)
         labels = read_classes(label_path, len(self.classes))
-        shape = read_table(path).shape
+        table = read_table(path)
+        shape = table.shape
         if len(labels) not in shape:
             raise InputError(
                 f"{path} has {shape[0]} frames, but {label_path} has {len(labels)} labels; "
@@ -239,10 +263,11 @@ class Dataset:
         listed = self._skipped
         skipped = None if listed is None else listed.get(original_of(name), frozenset())
         labels = labels[::thinning]
-        return Recording(name, path, labels, errors, width, transposed, thinning, skipped)
+        copy = None if path.suffix.lower() == ".npy" else _Unpacked(table)
+        return Recording(name, path, labels, errors, width, transposed, thinning, skipped, 0, copy)
 
     def _errors(self, name: str, frames: int) -> NDArray[np.bool_] | None:
-        path = _existing(self.root / ERROR_FOLDER, name, (".txt",))
+        path = self._existing(ERROR_FOLDER, name, (".txt", ".csv", ".tsv"))
         if path is None:
             return None
         errors = read_errors(path)
@@ -254,7 +279,7 @@ class Dataset:
         return errors
 
     def _find(self, folder: str, name: str) -> Path:
-        path = _existing(self.root / folder.replace("\\", "/"), name, SUFFIXES)
+        path = self._existing(folder, name, SUFFIXES)
         if path is None:
             raise InputError(
                 f"{self.root / folder / name}.npy is missing; add it, "
@@ -262,8 +287,18 @@ class Dataset:
             )
         return path
 
-
-def _existing(folder: Path, name: str, suffixes: Sequence[str]) -> Path | None:
-    spellings = (name, unicodedata.normalize("NFD", name))  # macOS decomposes accents
-    paths = (folder / f"{spelling}{suffix}" for suffix in suffixes for spelling in spellings)
-    return next((path for path in paths if path.is_file()), None)
+    def _existing(self, folder: str, name: str, suffixes: Sequence[str]) -> Path | None:
+        """The file of that name, else the only one that differs in spelling or lacks its suffix."""
+        wanted = self.root / folder.replace("\\", "/") / name.replace("\\", "/")
+        for suffix in suffixes:
+            if (path := wanted.with_name(wanted.name + suffix)).is_file():
+                return path
+        if wanted.parent not in self._files:
+            self._files[wanted.parent] = {}
+            for path in sorted(wanted.parent.glob("*")):
+                self._files[wanted.parent].setdefault(loose(path.stem), []).append(path)
+        for suffix in suffixes:
+            alike = self._files[wanted.parent].get(identity(wanted.name), [])
+            if len(found := [path for path in alike if path.suffix.lower() == suffix]) == 1:
+                return found[0]
+        return None

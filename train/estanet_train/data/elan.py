@@ -14,6 +14,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from estanet.errors import InputError
+from estanet.io.names import find_name
 from estanet_train.data.label_table import rows_of
 from estanet_train.data.segments import Segment, parse_time
 
@@ -105,7 +106,9 @@ def _find_times(cells: list[str]) -> _Times | None:
 def _choose(path: Path, tiers: dict[str, list[Segment]], tier: str | None) -> list[Segment]:
     if tier is None and len(tiers) == 1:
         return next(iter(tiers.values()))
-    if tier not in tiers:
+    if tier is None or (chosen := find_name(tier, tiers)) is None:
         problem = "several tiers" if tier is None else f"no annotation on the tier {tier!r}"
         raise InputError(f"{path} has {problem}; choose with --tier: {', '.join(tiers)}")
-    return tiers[tier]
+    if others := [name for name in tiers if name != chosen]:
+        log.info("%s: ignoring the other tiers: %s", path, ", ".join(others))
+    return tiers[chosen]

@@ -1,5 +1,6 @@
 """Labels for each frame: classes and errors."""
 
+import logging
 import re
 import unicodedata
 from collections import Counter
@@ -13,9 +14,13 @@ from numpy.typing import NDArray
 from estanet.errors import InputError
 from estanet.io.array_files import read_array
 from estanet.io.arrays import Array
+from estanet.io.names import nearest
 from estanet.io.text import read_text
 
+log = logging.getLogger(__name__)
+
 _MOST_TITLE_LINES = 5
+_NO_ERROR = ("ok", "correct", "good", "right", "none", "no error", "no", "false", "0")
 
 
 class Run(NamedTuple):
@@ -75,6 +80,13 @@ def read_errors(path: Path) -> NDArray[np.bool_]:
             raise InputError(
                 f"{path}, line {number}: expected action|status, but got {filled[number]!r}"
             )
+    for word in sorted({row[status] for row in rows.values()} - {"normal", "abnormal"}):
+        if word in _NO_ERROR or nearest(word, ["normal"], 0.8):
+            log.warning(
+                "%s: the status %r counts as an error; write Normal if it is none", path, word
+            )
+    if status < -1:
+        log.warning("%s: ignoring the columns after the status", path)
     return np.array([row[status] != "normal" for row in rows.values()], bool)
 
 

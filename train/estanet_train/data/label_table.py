@@ -1,43 +1,54 @@
-"""Labels as a table of recording, start, end, step and optionally error, as people save one."""
+"""Labels as a table with a row for each step, as people, BORIS and CaptainCook4D write one."""
 
 import csv
 import io
+import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from estanet.errors import InputError
+from estanet.io.names import find_name, key_of, loose
+from estanet_train.data.label_columns import Column, find_columns, name_unused, unit_of
 from estanet_train.data.segments import Segment, parse_time, tidy
 
-COLUMNS = ("recording", "start", "end", "step")
+log = logging.getLogger(__name__)
+
+Cells = tuple[str, list[str]]  # where a row is, and its cells
+Row = tuple[str, dict[str, str]]  # the same, by the columns' meanings
+
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # lines
-_NO = ("", "0", "0.0", "0,0", "false", "f", "no", "n", "normal", "ok", "correct")
-_YES = ("1", "1.0", "1,0", "true", "t", "yes", "y", "x", "error", "mistake")
+_NO = ("", "-", "false", "f", "no", "n", "none")
+_YES = ("true", "t", "yes", "y", "x")
+_RIGHT = ("normal", "ok", "correct", "pass", "good")
+_WRONG = ("error", "mistake", "wrong", "incorrect", "fail", "nok", "ng")
+_NO_TIME = ("", "-", "none", "null", "nan", "na", "n/a")
+_NOT_DONE = re.compile(r"-1([.,]0*)?")
+_TOTAL = re.compile(
+    r"((grand |sub ?)?totals?|sum|average|mean|gesamt|summe|合计|合計)( time| duration)?:?"
+)
+_SECONDS_IN = {"ms": 1e-3, "min": 60}
 
 
-def read_table(path: Path, text: str) -> list[Segment] | None:
-    """None if the text has no such header."""
+def read_table(
+    path: Path, text: str, fps: float | None = None, subject: str | None = None
+) -> list[Segment] | None:
+    """None if the text has no header. `fps` is for times in frames; `subject` chooses BORIS's."""
     lines = text.split("\n")
     for number, line in enumerate(lines[:_HEADER_WITHIN]):
         for delimiter in _DELIMITERS:
-            header = [_column(cell) for cell in next(csv.reader([line], delimiter=delimiter))]
-            # Three of the four tell a header from a title; the fourth is then asked for.
-            if len(set(header) & set(COLUMNS)) >= len(COLUMNS) - 1:
-                _check_header(header, f"{path}, row {number + 1}")
-                body = rows_of("\n".join(lines[number + 1 :]), delimiter, path, number + 1)
-                return [
-                    _segment(where, header, cells, delimiter)
-                    for where, cells in body
-                    if not _is_remark(cells, header)
-                ]
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            header = f"{path}, row {number + 1}", [tidy(cell) for cell in cells]
+            body = rows_of("\n".join(lines[number + 1 :]), delimiter, path, number + 1)
+            if (found := read_rows(path, header, body, fps, subject, delimiter)) is not None:
+                return found
     return None
 
 
-def rows_of(
-    text: str, delimiter: str, path: Path, skipped: int = 0
-) -> Iterator[tuple[str, list[str]]]:
-    """The rows that are not blank: where each is, and its cells."""
+def rows_of(text: str, delimiter: str, path: Path, skipped: int = 0) -> Iterator[Cells]:
+    """The rows that are not blank."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     start = 1
     for row in reader:
@@ -48,47 +59,217 @@ def rows_of(
             yield where, cells
 
 
-def _column(cell: str) -> str:
-    """ "Start time (s)" is start."""
-    name = tidy(cell).strip('"#').lower()
-    return re.sub(r"([ _](time|name|id))?([ _]?[(\[](s|sec|seconds)[)\]])?$", "", name).strip()
+def read_rows(
+    path: Path,
+    header: Cells,
+    body: Iterable[Cells],
+    fps: float | None,
+    subject: str | None,
+    delimiter: str = ",",
+) -> list[Segment] | None:
+    """None if `header` is not one."""
+    top, titles = header
+    if (columns := find_columns(titles, top)) is None:
+        return None
+    rows = [*_rows(titles, columns, body, delimiter)]
+    if rows and all(_is_unit(rows[0][1][name]) for name in ("start", "end") if name in columns):
+        rows = _take_units(rows, columns)
+    columns = _in_use(columns, rows, subject)
+    name_unused(titles, columns, top)
+    if "recording" not in columns:
+        log.info("%s: no column names the recording, so it is taken to be %s", top, path.stem)
+    rows = _fill_recordings([(at, {n: row[n] for n in columns}) for at, row in rows], path.stem)
+    if subject and "subject" in columns:
+        rows = _of_subject(rows, subject, path)
+    rows = _without_points(rows)
+    if "time" in columns:
+        rows = _paired(rows)
+        columns |= dict.fromkeys(("start", "end"), columns["time"])
+    units = {name: column.unit for name, column in columns.items()}
+    if units.get("end") == "frames":
+        _close_frame_gaps(rows)
+    segments = [_segment(where, row, units, fps, delimiter) for where, row in rows]
+    is_captaincook = {"step_id", "description", "has_errors"} <= set(map(key_of, titles))
+    return _without_overlaps(segments, path) if is_captaincook else segments
 
 
-def _check_header(header: list[str], where: str) -> None:
-    for name in (*COLUMNS, "error"):
-        if header.count(name) > 1:
-            raise InputError(f"{where}: two columns are named {name}; keep one")
-        if name in COLUMNS and name not in header:
-            raise InputError(f"{where}: no column is named {name}; use {','.join(COLUMNS)}")
+def _rows(
+    titles: list[str], columns: dict[str, Column], body: Iterable[Cells], delimiter: str
+) -> Iterator[Row]:
+    """Without comments, totals, and the header again, as in tables that were joined."""
+    header = [*map(loose, titles)]
+    for where, cells in body:
+        is_comment = cells[0].startswith("#") and not any(map(parse_time, cells))
+        if is_comment or [*map(loose, cells)] == header or re.fullmatch("[-:]{3,}", "".join(cells)):
+            continue
+        if any(cells[len(titles) :]):
+            raise InputError(
+                f"{where}: it has more cells than the header; put a value with {delimiter!r} in "
+                "quotes"
+            )
+        row = {name: "".join(cells[at : at + 1]) for name, (at, _) in columns.items()}
+        names = [row[name] for name in ("recording", "step") if name in row]
+        has_times = all(parse_time(row.get(name, "0")) is not None for name in ("start", "end"))
+        is_whole = has_times and all(names)
+        if not is_whole and any(_TOTAL.fullmatch(loose(cell)) for cell in (cells[0], *names)):
+            log.info("%s: leaving out this row of totals", where)
+        else:
+            yield where, row
 
 
-def _is_remark(cells: list[str], header: list[str]) -> bool:
-    """A comment, or the header again, as in tables that were joined."""
-    is_comment = cells[0].startswith("#") and not any(map(parse_time, cells))
-    return is_comment or [_column(cell) for cell in cells] == header
+def _is_unit(cell: str) -> bool:
+    return bool(unit_of(cell)) or cell.strip("()[]") in ("", "-")
 
 
-def _segment(where: str, header: list[str], cells: list[str], delimiter: str) -> Segment:
-    if any(cells[len(header) :]):
+def _take_units(rows: list[Row], columns: dict[str, Column]) -> list[Row]:
+    """A row of units under the header sets the columns' units."""
+    first = rows[0][1]
+    units = {name: unit_of(first.get(name, "")) for name in ("start", "end", "duration", "time")}
+    if not any(units.values()) and not _is_unit(first["step"]):
+        return rows
+    columns |= {name: columns[name]._replace(unit=unit) for name, unit in units.items() if unit}
+    return rows[1:]
+
+
+def _in_use(
+    columns: dict[str, Column], rows: Sequence[Row], subject: str | None
+) -> dict[str, Column]:
+    statuses = {loose(row.get("status", "")) for _, row in rows}
+    has_errors = "error" in columns or "correct" in columns
+    unused = {
+        "duration": "end" in columns or "start" not in columns,
+        "time": "start" in columns,
+        "correct": "error" in columns,
+        "fps": all(column.unit != "frames" for column in columns.values()),
+        "subject": not subject,
+        "status": "start" in columns
+        and not statuses <= {"state", "point"}
+        and (has_errors or statuses == {""} or not statuses <= {"", *_RIGHT, *_WRONG}),
+    }
+    return {name: column for name, column in columns.items() if not unused.get(name)}
+
+
+def _fill_recordings(rows: list[Row], only: str) -> list[Row]:
+    """A spreadsheet saves merged cells as a name in the first row, and blanks below it."""
+    name = ""
+    for _, row in rows:
+        name = row["recording"] = row.get("recording", only) or name
+    return rows
+
+
+def _of_subject(rows: list[Row], subject: str, path: Path) -> list[Row]:
+    subjects = dict.fromkeys(row["subject"] for _, row in rows)
+    if (chosen := find_name(subject, subjects)) is None:
         raise InputError(
-            f"{where}: it has more cells than the header; put a value with {delimiter!r} in quotes"
+            f"{path} has no subject {subject!r}; choose with --tier: {', '.join(subjects)}"
         )
-    row = dict.fromkeys(header, "") | dict(zip(header, cells, strict=False))
-    start, end = (_time(where, name, row[name], delimiter) for name in ("start", "end"))
-    error = row["error"].lower() if "error" in row else None
-    if error is not None and error not in (*_YES, *_NO):
-        raise InputError(f"{where}: error is {row['error']!r}; write 1 or yes, or leave it empty")
-    is_error = None if error is None else error in _YES
-    return Segment(where, row["recording"], start, end, row["step"], is_error)
+    return [(where, row) for where, row in rows if row["subject"] == chosen]
 
 
-def _time(where: str, column: str, text: str, delimiter: str) -> float:
-    if delimiter != ";" and re.fullmatch(r"[1-9],\d{3}", text):
+def _without_points(rows: list[Row]) -> list[Row]:
+    points = {where: row["step"] for where, row in rows if loose(row.get("status")) == "point"}
+    if points:
+        names = ", ".join(dict.fromkeys(points.values()))
+        log.warning("%s: leaving out point events, which take no time: %s", min(points), names)
+    return [(where, row) for where, row in rows if where not in points]
+
+
+def _paired(rows: list[Row]) -> list[Row]:
+    """BORIS's list of events has a row for a step's START and another for its STOP."""
+    paired: list[Row] = []
+    started: dict[tuple[str, str], Row] = {}
+    for where, row in rows:
+        key = row["recording"], row["step"]
+        due = "stop" if key in started else "start"
+        if loose(row["status"]) != due:
+            raise InputError(
+                f"{where}: {row['step']} has {row['status']!r} where its {due.upper()} is due; "
+                "give each step a START and then a STOP"
+            )
+        if due == "start":
+            started[key] = where, row | {"start": row["time"]}
+            paired.append(started[key])
+        else:
+            started.pop(key)[1]["end"] = row["time"]
+    for where, row in started.values():
+        raise InputError(f"{where}: {row['step']} starts and never stops; add its STOP")
+    return paired
+
+
+def _close_frame_gaps(rows: list[Row]) -> None:
+    """Where the next step starts one frame later, the last frame was meant to be included."""
+    starts = {(row["recording"], parse_time(row["start"])) for _, row in rows}
+    for _, row in rows:
+        end = parse_time(row["end"])
+        if end and (row["recording"], end + 1) in starts and (row["recording"], end) not in starts:
+            row["end"] = str(end + 1)
+
+
+def _segment(
+    where: str, row: dict[str, str], units: dict[str, str | None], fps: float | None, delimiter: str
+) -> Segment:
+    error, last = _is_error(where, row), "end" if "end" in row else "duration"
+    times = [loose(row[name]) for name in ("start", last)]
+    unsaid = all(time in _NO_TIME or _NOT_DONE.fullmatch(time) for time in times)
+    if unsaid and (error or any(map(_NOT_DONE.fullmatch, times))):
+        return Segment(where, row["recording"], -1, -1, row["step"], error, done=False)
+    fps = fps or parse_time(row.get("fps", ""))
+    start, end = (
+        _time(where, name, row[name], units[name], fps, delimiter) for name in ("start", last)
+    )
+    end += start if last == "duration" else 0
+    return Segment(where, row["recording"], start, end, row["step"], error)
+
+
+def _is_error(where: str, row: dict[str, str]) -> bool | None:
+    name = next((name for name in ("error", "correct") if name in row), None)
+    word = loose(row[name] if name else row.get("status", "state"))
+    if name is None or word in (*_RIGHT, *_WRONG):
+        return None if word in ("state", "start") else word in _WRONG
+    count = float(word.replace(",", ".")) if re.fullmatch(r"\d+([.,]0*)?", word) else None
+    if (count is None and word not in (*_YES, *_NO)) or (name, word) == ("correct", ""):
+        other = "or leave it empty" if name == "error" else "or 0 or no"
+        raise InputError(f"{where}: {name} is {row[name]!r}; write 1 or yes, {other}")
+    return (bool(count) or word in _YES) == (name == "error")
+
+
+def _time(
+    where: str, column: str, text: str, unit: str | None, fps: float | None, delimiter: str
+) -> float:
+    if (delimiter != ";" or unit in ("ms", "frames")) and re.fullmatch(r"[1-9],\d{3}", text):
         raise InputError(
             f"{where}: the comma in {text} could mark thousands or decimals; "
             "write the time with a decimal point, or as m:ss"
         )
-    seconds = parse_time(text)
-    if seconds is None:
-        raise InputError(f"{where}: {column} is {text!r}; write seconds, as 65.5, or 1:05.5")
-    return seconds
+    value = parse_time(text)
+    if value is None:
+        raise InputError(
+            f"{where}: {column} is {text!r}; write seconds, as 65.5, or 1:05.5, or -1 as both "
+            "times of a step that was not done"
+        )
+    if re.search("[:sm]", text, re.IGNORECASE):  # it names its own unit
+        return value
+    if unit == "clock" and value % 1:
+        raise InputError(f"{where}: {text} could be seconds, or minutes and seconds; write m:ss")
+    if unit != "frames":
+        return value * _SECONDS_IN.get(unit or "s", 1)
+    if not fps:
+        raise InputError(f"{where}: {column} counts frames; give their rate as --label-fps")
+    return value / fps
+
+
+def _without_overlaps(segments: list[Segment], path: Path) -> list[Segment]:
+    """CaptainCook4D's cooks do two things at once. The step that began later has the moment."""
+    kept: dict[str, list[Segment]] = {each.recording: [] for each in segments}
+    overlaps = 0
+    for new in sorted(segments, key=lambda each: each.start):
+        others = kept[new.recording]
+        for old in [each for each in others if new.done and each.end > new.start]:
+            overlaps += 1
+            others.remove(old)
+            around = (old.start, min(old.end, new.start)), (max(old.start, new.end), old.end)
+            others += [replace(old, start=start, end=end) for start, end in around if start < end]
+        others.append(new)
+    if overlaps:
+        log.info("%s: %d steps overlap; the one that began later has the moment", path, overlaps)
+    return [each for part in kept.values() for each in sorted(part, key=lambda each: each.start)]

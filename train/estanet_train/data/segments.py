@@ -2,6 +2,8 @@
 
 import logging
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -10,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estanet.errors import InputError
+from estanet.io.names import loose
 from estanet.io.text import clock
 from estanet.spec import MAX_CLASSES, background_of
 from estanet.video.decoding import frames_before
@@ -30,6 +33,7 @@ class Segment:
     end: float
     step: str
     error: bool | None = None  # None where the labels do not say
+    done: bool = True  # False for a step that was left out, which has no times
 
     def __post_init__(self) -> None:
         if not self.recording or not self.step:
@@ -37,7 +41,7 @@ class Segment:
             raise InputError(f"{self.where}: the {what} has no name; fill it in")
         if "\0" in self.step:
             raise InputError(f"{self.where}: the step's name holds a NUL character; remove it")
-        if not 0 <= self.start < self.end:
+        if self.done and not 0 <= self.start < self.end:
             raise InputError(
                 f"{self.where}: it ends at {self.end:g} s, which is not after its start at "
                 f"{self.start:g} s; correct the times"
@@ -45,16 +49,19 @@ class Segment:
 
 
 def tidy(name: str) -> str:
-    return " ".join(name.replace("\u200b", "").split())
+    return " ".join(name.replace("\u200b", "").strip("\0").split())
 
 
 def parse_time(text: str) -> float | None:
-    """Seconds, m:ss or h:mm:ss, each with a decimal point or comma."""
+    """Seconds, m:ss, h:mm:ss or 1m30s, each with a decimal point or comma."""
+    text = unicodedata.normalize("NFKC", text)
     if re.fullmatch(r"\d{1,3}(,\d{3}\.|\.\d{3},|[ ']\d{3}[.,]?)\d*", text):
         text = re.sub(r"\D", "", text, count=1)  # the mark for thousands
     text = text.replace(",", ".")
-    if re.fullmatch(r"\+?(\d{1,9}\.?\d*|\.\d+)(e[-+]?\d\d?)?( ?s)?", text, re.I):
-        return float(text.lower().removesuffix("s"))
+    if re.fullmatch(r"\+?(\d{1,9}\.?\d*|\.\d+)(e[-+]?\d\d?)?( ?s(ec(ond)?s?)?)?", text, re.I):
+        return float(text.lower().partition("s")[0])
+    if spelt := re.fullmatch(r"(\d{1,6}(?:\.\d+)?) ?m(?:in)?(?: ?(\d\d?(?:\.\d+)?) ?s)?", text):
+        return 60 * float(spelt[1]) + float(spelt[2] or 0)
     if re.fullmatch(r"\d{1,6}(:[0-5]\d){1,2}(\.\d*)?", text):
         parts = reversed(text.split(":"))
         return float(sum(float(part) * 60**place for place, part in enumerate(parts)))
@@ -62,8 +69,11 @@ def parse_time(text: str) -> float | None:
 
 
 def checked(segments: Sequence[Segment], video: VideoFile) -> list[Segment]:
-    """One recording's segments in time order, with one name for the background."""
-    ordered = sorted(segments, key=lambda segment: segment.start)
+    """One recording's segments in time order, with one name for the background.
+
+    Steps that were not done are left out: see `skipped_steps`.
+    """
+    ordered = sorted((each for each in segments if each.done), key=lambda each: each.start)
     for before, after in pairwise(ordered):
         if after.start < before.end - _ROUNDING:
             raise InputError(
@@ -81,18 +91,26 @@ def checked(segments: Sequence[Segment], video: VideoFile) -> list[Segment]:
 
 
 def steps_of(segments: Sequence[Segment]) -> list[str]:
-    """In the order in which they first come."""
-    first: dict[str, Segment] = {}
-    for segment in segments:
-        other = first.setdefault(segment.step.casefold(), segment)
-        if other.step != segment.step:
-            raise InputError(
-                f"{segment.where}: {segment.step!r} differs only in case from {other.step!r} "
-                f"({other.where}); spell each step one way"
-            )
-        if len(first) >= MAX_CLASSES:
+    """In the order in which they first come, each in its commonest spelling."""
+    spellings: dict[str, Counter[str]] = {}
+    for segment in (each for each in segments if each.done):
+        spellings.setdefault(loose(segment.step), Counter())[segment.step] += 1
+        if len(spellings) >= MAX_CLASSES:
             raise InputError(f"{segment.where}: more than {MAX_CLASSES - 1} steps; merge some")
-    return [segment.step for segment in first.values() if segment.step != BACKGROUND]
+    steps = []
+    for counts in spellings.values():
+        step, *others = (name for name, _ in counts.most_common())
+        if others:
+            log.info("taking %s as the step %r", " and ".join(map(repr, others)), step)
+        steps.append(step)
+    return [step for step in steps if step != BACKGROUND]
+
+
+def skipped_steps(segments: Sequence[Segment], steps: Sequence[str]) -> list[str]:
+    """Those that one recording's labels call not done, spelt as in `steps`."""
+    spelt = {loose(step): step for step in steps}
+    names = (each.step for each in segments if not each.done)
+    return [*dict.fromkeys(spelt.get(loose(name), name) for name in names)]
 
 
 def frame_labels(
@@ -100,14 +118,15 @@ def frame_labels(
 ) -> tuple[NDArray[np.int16], NDArray[np.bool_]]:
     """Each frame's place in `steps`, or -1 for the background, and whether it is an error."""
     labels, errors = np.full(frames, -1, np.int16), np.zeros(frames, bool)
-    for segment in segments:
+    places = {loose(step): place for place, step in enumerate(steps)} | {BACKGROUND: -1}
+    for segment in (each for each in segments if each.done):
         span = slice(frames_before(segment.start, fps), frames_before(segment.end, fps))
         if not labels[span].size:
             log.warning("%s: %s is too short to hold a frame", segment.where, segment.step)
-        labels[span] = -1 if segment.step == BACKGROUND else steps.index(segment.step)
+        labels[span] = places[loose(segment.step)]
         errors[span] = bool(segment.error)
     return labels, errors
 
 
 def _is_background(segment: Segment) -> bool:
-    return segment.step != "0" and background_of([segment.step]) is not None
+    return loose(segment.step) != "0" and background_of([loose(segment.step)]) is not None

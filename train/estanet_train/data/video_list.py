@@ -1,14 +1,32 @@
 """The video list: a data set's class names, and which recordings train, validate and test."""
 
+import logging
+import re
 import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from estanet.errors import InputError
+from estanet.io.names import find_name, key_of, known_keys, loose
 from estanet.io.text import read_json
 from estanet.spec import MAX_CLASSES, numbered_classes
 from estanet_train.data.config import Config
+
+log = logging.getLogger(__name__)
+
+
+def _set_names(*uses: str) -> list[str]:
+    endings = ("", "_set", "_session_set", "_sessions", "_sessions_set", "_videos", "_recordings")
+    return [use + ending for use in uses for ending in endings]
+
+
+_KEYS = {
+    "class_index": ["classes", "class_names", "steps"],
+    "train_session_set": _set_names("train", "training"),
+    "val_session_set": _set_names("val", "valid", "validation", "dev"),
+    "test_session_set": _set_names("test", "testing"),
+}
 
 
 @dataclass(frozen=True)
@@ -19,44 +37,63 @@ class VideoList:
     test: tuple[str, ...]
 
 
+def identity(name: str) -> str:
+    """Equal for all the ways to write one recording's name, with its file's suffix or without."""
+    return re.sub(r"\.(npy|npz|pth?|csv|mp4|mov|mkv|avi|webm)$", "", loose(name))
+
+
 def read_video_list(config: Config, root: Path) -> VideoList:
     path = config.locate(config.video_list_path)
     if not path.exists() and (root / config.video_list_path).exists():
         path = root / config.video_list_path
-    entry = _tidy_keys(_entry(path, config), path)
+    entry = known_keys(_entry(path, config), _KEYS, path)
     train, val, test = (
         _names(entry, f"{use}_session_set", path) for use in ("train", "val", "test")
     )
     if not train and not test:
         raise InputError(f"{path} lists no recordings; fill train_session_set and test_session_set")
-    if both := sorted(set(test) & {*train, *val}):
+    tested = set(map(identity, test))
+    if both := [name for name in (*train, *val) if identity(name) in tested]:
         raise InputError(f"{path} lists {both[0]} both for testing and for training; keep one")
     return VideoList(_classes(entry, path, config, root), train, val, test)
 
 
-def _tidy_keys(table: Any, path: Path) -> dict[str, Any]:
-    if not isinstance(table, dict):
+def _entry(path: Path, config: Config) -> dict[str, Any]:
+    """The data set's own. A list of one data set may leave its name out."""
+    written = read_json(path)
+    if not isinstance(written, dict) or not written:
         raise InputError(
             f"{path} must hold {{data_name: {{class_index, train_session_set, test_session_set}}}}"
         )
-    return {key.strip().lower(): value for key, value in table.items()}
-
-
-def _entry(path: Path, config: Config) -> Any:
-    written = read_json(path)
-    entries = _tidy_keys(written, path)
-    if config.data_name is None and len(entries) == 1:
-        return next(iter(entries.values()))
-    if str(config.data_name).lower() not in entries:
+    entries = [name for name, value in written.items() if isinstance(value, dict)]
+    if all(key_of(name) in ("class_index", *_KEYS["class_index"]) for name in entries):
+        return written
+    only = entries[0] if config.data_name is None and len(entries) == 1 else None
+    if (name := only or find_name(config.data_name, entries)) is None:
         raise InputError(
             f"{config.path}: data_name is {config.data_name!r}, but {path} has only: "
-            + ", ".join(written)
+            + ", ".join(entries)
         )
-    return entries[str(config.data_name).lower()]
+    for stray in (key for key in written if key not in entries):
+        log.warning("%s: ignoring %r, which is outside the braces of %r", path, stray, name)
+    return dict(written[name])
+
+
+def _in_order(numbered: dict[str, Any], path: Path) -> list[Any]:
+    """Class names from {name: number} or {number: name}."""
+    by_name = all(isinstance(value, int) for value in numbered.values())
+    names = {str(value): key for key, value in numbered.items()} if by_name else numbered
+    if set(names) != set(map(str, range(len(numbered)))):
+        raise InputError(f"{path}: class_index must number its classes 0, 1, 2 and so on")
+    return [names[str(number)] for number in range(len(names))]
 
 
 def _names(entry: dict[str, Any], key: str, path: Path) -> tuple[str, ...]:
     values = entry.get(key) or []
+    if key == "class_index" and isinstance(values, dict):
+        values = _in_order(values, path)
+    elif key != "class_index" and isinstance(values, str):
+        values = [values]
     if not isinstance(values, list) or not all(isinstance(value, str | int) for value in values):
         raise InputError(f"{path}: {key} must be a list of names")
     names = [unicodedata.normalize("NFC", str(value).strip()) for value in values]

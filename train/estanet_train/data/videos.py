@@ -1,15 +1,17 @@
 """Finds the video that a label names."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
 from estanet.errors import InputError
+from estanet.io.names import loose, nearest
 
 VIDEO_SUFFIXES = (
     *(".mp4", ".mov", ".m4v", ".mkv", ".webm", ".avi", ".mts", ".m2ts", ".ts", ".mpg", ".mpeg"),
-    *(".wmv", ".flv", ".3gp", ".ogv", ".mxf"),
+    *(".wmv", ".flv", ".3gp", ".ogv", ".mxf", ".mjpeg", ".mjpg", ".h264", ".264"),
 )
 
 
@@ -34,6 +36,7 @@ class Videos:
         uploaded = re.sub(r"^[0-9a-f]{8}-", "", name)  # Label Studio adds this
         for wanted in (name, _loose(name), _loose(uploaded)):
             matches = [path for path, known in self._spellings.items() if wanted in known]
+            matches = [path for path in matches if name_of(path) == name] or matches
             matches = [p for p in matches if p.suffix.lower() == file.suffix.lower()] or matches
             if len(matches) > 1:
                 raise InputError(
@@ -41,9 +44,10 @@ class Videos:
                 )
             if matches:
                 return matches[0]
+        near = nearest(name, map(name_of, self.paths), 0.5)
         raise InputError(
             f"{where}: the recording {written} has no video in {self._places}; "
-            "add the video, or correct the name"
+            "add the video, or correct the name" + (f" (the nearest is {near})" if near else "")
         )
 
 
@@ -52,11 +56,18 @@ def _videos_in(place: Path) -> list[Path]:
         return [place]
     if not place.is_dir():
         raise InputError(f"{place} does not exist; give a folder of videos, or the videos")
-    # macOS leaves a "._name" file beside each one on a memory card.
-    files = (path for path in place.rglob("*") if not path.name.startswith("."))
-    return [path for path in files if path.suffix.lower() in VIDEO_SUFFIXES and not path.is_dir()]
+    found, seen = [], set()
+    for folder, inner, files in os.walk(place, followlinks=True):
+        if (real := os.path.realpath(folder)) in seen:  # links may go round in a circle
+            inner.clear()
+            continue
+        seen.add(real)
+        inner.sort()
+        # macOS leaves a "._name" file beside each one on a memory card.
+        found += [Path(folder, name) for name in files if not name.startswith(".")]
+    return [path for path in found if path.suffix.lower() in VIDEO_SUFFIXES]
 
 
 def _loose(name: str) -> str:
     """Without what an upload or a typist changes: case, and spaces for underscores."""
-    return re.sub(r"[^\w.-]", "", re.sub(r"\s+", "_", name.casefold()))
+    return re.sub(r"[^\w.-]", "", loose(name).replace(" ", "_"))
