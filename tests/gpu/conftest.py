@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from estanet.gpu import hardware
+from estanet.backends import hardware
 from tests.gpu.simulated import simulated_gpu  # noqa: F401
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import estanet
-from estanet.gpu import cache
+from estanet.backends.tensorrt import cache
 from tests.support import make_bundle, make_frames
 
 pytestmark = pytest.mark.usefixtures("simulated_gpu")

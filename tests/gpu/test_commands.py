@@ -9,9 +9,11 @@ import numpy as np
 import pytest
 
 import estanet
+from estanet.backends import hardware
 from estanet.backends.check import Reference
+from estanet.backends.hardware import describe
+from estanet.backends.tensorrt.compiler import compile_if_possible
 from estanet.bundle import Bundle
-from estanet.gpu import compile_if_possible, describe, hardware
 from tests.gpu.graphs import bundle_with, small_graph
 from tests.gpu.simulated.compute import Kernel
 from tests.support import assert_refused, call, make_bundle, make_frames, succeeded

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import estanet
-from estanet.gpu import open_function
+from estanet.backends.function import open_function
 from tests.gpu.graphs import NAME, PIXELS, bundle_with, small_graph
 
 

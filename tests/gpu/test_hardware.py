@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import estanet
-from estanet.gpu import open_function
-from estanet.gpu.probe import probe_cuda, probe_tensorrt
+from estanet.backends.function import open_function
+from estanet.backends.probe import probe_cuda, probe_tensorrt
 from tests.gpu.graphs import NAME, PIXELS, bundle_with, small_graph
 from tests.runtime.backend_suite import BackendSuite
 from tests.support import make_bundle, make_frames

@@ -7,8 +7,8 @@ import threading
 import pytest
 
 import estanet
-from estanet.gpu import worker
-from estanet.gpu.launcher import Launcher
+from estanet.backends import worker
+from estanet.backends.tensorrt.launcher import Launcher
 from tests.support import ROOT, make_frames
 
 FRAMES = make_frames(10)

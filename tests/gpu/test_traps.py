@@ -132,13 +132,13 @@ UNCHECKED = {
 
 def plant(patch, name, right, wrong):
     """Every module of estanet.gpu then uses the changed one's classes and functions."""
-    import_module("estanet.gpu.backend")
-    module = import_module(f"estanet.gpu.{name}")
+    import_module("estanet.backends.backend")
+    module = import_module(f"estanet.backends.{'tensorrt.' * (name != 'session')}{name}")
     source = Path(module.__file__).read_text()
     assert right in source
     changed = {"__name__": module.__name__}
     exec(source.replace(right, wrong), changed)
-    for user in [each for key, each in sys.modules.items() if key.startswith("estanet.gpu.")]:
+    for user in [each for key, each in sys.modules.items() if "estanet.backends" in key]:
         for key, value in list(vars(user).items()):
             if getattr(value, "__module__", None) == module.__name__ and key in changed:
                 patch.setattr(user, key, changed[key])

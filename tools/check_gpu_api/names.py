@@ -15,7 +15,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from estanet.gpu import hardware, launcher
+from estanet.backends import hardware
+from estanet.backends.tensorrt import launcher
 from tests.gpu.simulated import stand_in
 
 # The real module, its stand-in, and what the runtime calls the variable that holds it.

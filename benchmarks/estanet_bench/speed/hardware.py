@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from estanet import _core
-from estanet.gpu import describe
+from estanet.backends.hardware import describe
 
 _PACKAGES = ("estanet", "numpy", "torch", "onnxruntime", "onnxruntime-gpu", "openvino")
 

@@ -43,7 +43,7 @@ def _why_not_a_gpu(bundle: Bundle) -> str:
         return "ESTANET_KERNEL names one of its kernels"
     if bundle.precision == "int8":
         return "it is the fastest on a CPU, and the only backend that runs int8"
-    from estanet.gpu.hardware import find_gpu
+    from estanet.backends.hardware import find_gpu
 
     try:
         find_gpu()

@@ -1,7 +1,7 @@
 """The `cuda` backend: step.onnx on ONNX Runtime's CUDA provider."""
 
+from estanet.backends.backend import GpuBackend
 from estanet.bundle import Bundle
-from estanet.gpu.backend import GpuBackend
 
 
 def open_backend(bundle: Bundle, threads: int) -> GpuBackend:

@@ -9,11 +9,11 @@ from typing import Literal
 from estanet import __version__, _core
 from estanet.backends import BACKENDS, open_backend
 from estanet.backends.check import Reference, compare
+from estanet.backends.hardware import describe
 from estanet.backends.onnxruntime import import_onnxruntime
+from estanet.backends.probe import probe_cuda, probe_tensorrt
 from estanet.bundle import Bundle
 from estanet.errors import BackendError, MissingExtraError
-from estanet.gpu import describe
-from estanet.gpu.probe import probe_cuda, probe_tensorrt
 from estanet.model import Model
 
 

@@ -8,7 +8,7 @@ from estanet.io.text import for_terminal
 def compile_bundle(bundle: BundleArgument) -> None:
     """Builds a bundle's TensorRT engines for this machine's GPU, so that it loads at once."""
     from estanet.bundle import Bundle
-    from estanet.gpu.compiler import compile_engines
+    from estanet.backends.tensorrt.compiler import compile_engines
 
     try:
         for line in compile_engines(Bundle(bundle)):

@@ -3,8 +3,8 @@
 Importing this loads no NVIDIA library.
 """
 
-from estanet.gpu.compiler import compile_if_possible
-from estanet.gpu.function import Function, open_function
-from estanet.gpu.hardware import describe
+from estanet.backends.function import Function, open_function
+from estanet.backends.hardware import describe
+from estanet.backends.tensorrt.compiler import compile_if_possible
 
 __all__ = ["Function", "compile_if_possible", "describe", "open_function"]

@@ -11,7 +11,7 @@ from importlib.util import find_spec, module_from_spec
 import onnxruntime
 import pytest
 
-from estanet.gpu import hardware
+from estanet.backends import hardware
 from tests.gpu.simulated import compute  # noqa: F401 (it must see the real ONNX Runtime)
 from tests.gpu.simulated.device import Device
 from tests.gpu.simulated.libcuda import Libcuda

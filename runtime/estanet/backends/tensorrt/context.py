@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+from estanet.backends.hardware import ORDINAL
 from estanet.errors import BackendError
-from estanet.gpu.hardware import ORDINAL
 
 log = logging.getLogger(__name__)
 

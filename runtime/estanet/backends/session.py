@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from estanet.backends import worker
+from estanet.backends.hardware import ORDINAL
+from estanet.backends.packages import CUDA_PROVIDER, cuda_packages
+from estanet.backends.program import CLOSED, Signature, Tensor
 from estanet.bundle import Bundle
 from estanet.errors import BackendError, EstanetError, InputError
-from estanet.gpu import worker
-from estanet.gpu.hardware import ORDINAL
-from estanet.gpu.packages import CUDA_PROVIDER, cuda_packages
-from estanet.gpu.program import CLOSED, Signature, Tensor
 from estanet.io.arrays import Array, Floats
 
 log = logging.getLogger(__name__)

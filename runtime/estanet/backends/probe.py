@@ -1,10 +1,10 @@
 """Starts a GPU backend with no model, to learn whether it can run here."""
 
+from estanet.backends import worker
+from estanet.backends.packages import cuda_packages
+from estanet.backends.session import cuda_session
+from estanet.backends.tensorrt.library import Toolkit
 from estanet.errors import BackendError
-from estanet.gpu import worker
-from estanet.gpu.packages import cuda_packages
-from estanet.gpu.session import cuda_session
-from estanet.gpu.toolkit import Toolkit
 
 
 def probe_tensorrt() -> str:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from estanet.backends.program import CLOSED, Signature, Tensor
+from estanet.backends.tensorrt.capture import CudaGraph
+from estanet.backends.tensorrt.library import Toolkit
 from estanet.errors import BackendError, InputError
-from estanet.gpu.capture import CudaGraph
-from estanet.gpu.program import CLOSED, Signature, Tensor
-from estanet.gpu.toolkit import Toolkit
 from estanet.io.arrays import FLOAT32, Array, Floats
 
 ALIGNMENT = 256  # bytes; TensorRT asks it of every address

@@ -3,10 +3,10 @@
 import logging
 from typing import Any
 
+from estanet.backends.tensorrt.cache import Entry, timing_entry
+from estanet.backends.tensorrt.library import Toolkit
 from estanet.bundle import Bundle
 from estanet.errors import BackendError, InputError
-from estanet.gpu.cache import Entry, timing_entry
-from estanet.gpu.toolkit import Toolkit
 
 log = logging.getLogger(__name__)
 

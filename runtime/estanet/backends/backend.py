@@ -3,11 +3,11 @@
 import weakref
 from collections.abc import Sequence
 
+from estanet.backends.function import Function, load_graph, open_function
+from estanet.backends.program import LoadedGraph
 from estanet.backends.step_graph import GraphBackend
 from estanet.bundle import GRAPH, Bundle
 from estanet.errors import BundleError
-from estanet.gpu.function import Function, load_graph, open_function
-from estanet.gpu.program import LoadedGraph
 from estanet.io.arrays import Floats
 from estanet.spec import DETECTORS, GRUS, STATES
 from estanet.video.description import GRAPH as EXTRACTOR

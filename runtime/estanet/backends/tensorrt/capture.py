@@ -4,8 +4,8 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
+from estanet.backends.tensorrt.context import Context
 from estanet.errors import BackendError
-from estanet.gpu.context import Context
 
 
 class CudaGraph:

@@ -6,9 +6,9 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
+from estanet.backends.hardware import Gpu, find_gpu
 from estanet.backends.onnxruntime import import_onnxruntime
 from estanet.errors import BackendError
-from estanet.gpu.hardware import Gpu, find_gpu
 
 OLDEST_TENSORRT = (10, 3)
 CUDA_PROVIDER = "CUDAExecutionProvider"

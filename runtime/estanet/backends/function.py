@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from estanet.backends.program import LoadedGraph
+from estanet.backends.session import Session
+from estanet.backends.tensorrt.engine import Engine
 from estanet.bundle import Bundle
 from estanet.errors import BackendError, InputError
-from estanet.gpu.engine import Engine
-from estanet.gpu.program import LoadedGraph
-from estanet.gpu.session import Session
 from estanet.io.arrays import FLOAT32, Array, Floats
 
 

@@ -5,9 +5,9 @@ from collections import deque
 from functools import cache
 from typing import Any
 
+from estanet.backends.packages import tensorrt_packages
+from estanet.backends.tensorrt.context import primary_context
 from estanet.errors import BackendError
-from estanet.gpu.context import primary_context
-from estanet.gpu.packages import tensorrt_packages
 
 log = logging.getLogger(__name__)
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from estanet.backends.packages import tensorrt_packages
+from estanet.backends.tensorrt.engine import Engine
 from estanet.bundle import GRAPH, Bundle
 from estanet.errors import BackendError, EstanetError, InputError
-from estanet.gpu.engine import Engine
-from estanet.gpu.packages import tensorrt_packages
 from estanet.spec import STATES
 
 

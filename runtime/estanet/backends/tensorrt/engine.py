@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from estanet.backends.program import CLOSED, Signature, Tensor
+from estanet.backends.tensorrt.builder import build
+from estanet.backends.tensorrt.cache import engine_entry
+from estanet.backends.tensorrt.launcher import Launcher
+from estanet.backends.tensorrt.library import Toolkit
 from estanet.bundle import Bundle
 from estanet.errors import InputError
-from estanet.gpu.builder import build
-from estanet.gpu.cache import engine_entry
-from estanet.gpu.launcher import Launcher
-from estanet.gpu.program import CLOSED, Signature, Tensor
-from estanet.gpu.toolkit import Toolkit
 
 log = logging.getLogger(__name__)
 
