@@ -4,10 +4,13 @@ python plain_onnx.py tea.estanet/step.onnx features.npy
 """
 
 import json
+import os
 import sys
 from collections import deque
 
 import numpy as np
+
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # before the import, or it reports to its vendor
 import onnxruntime
 
 session = onnxruntime.InferenceSession(sys.argv[1], providers=["CPUExecutionProvider"])

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from estanet.backends.check import Comparison
+from estanet.backends.tensorrt.cache import FOLDER as ENGINES
+from estanet.backends.tensorrt.compiler import compile_if_possible
 from estanet.bundle import CHECK, GRAPH, MANIFEST, RULES, WEIGHTS, Bundle
 from estanet.errors import BundleError, InputError
-from estanet.gpu import compile_if_possible
-from estanet.gpu.cache import FOLDER as ENGINES
 from estanet.io.atomic import replacing
 from estanet_export.alerts.learn import learn_alerts
 from estanet_export.attach import attach_extractor

@@ -14,6 +14,25 @@ MOVED = {
     "estanet.backends.graph": "estanet.backends.step_graph",
     "estanet.check": "estanet.backends.check",
     "estanet.doctor": "estanet.backends.doctor",
+    "estanet.gpu": (
+        "estanet.backends.hardware estanet.backends.tensorrt.compiler estanet.backends.gpu"
+    ),
+    "estanet.gpu.backend": "estanet.backends.gpu",
+    "estanet.gpu.builder": "estanet.backends.tensorrt.builder",
+    "estanet.gpu.cache": "estanet.backends.tensorrt.cache",
+    "estanet.gpu.capture": "estanet.backends.tensorrt.capture",
+    "estanet.gpu.compiler": "estanet.backends.tensorrt.compiler",
+    "estanet.gpu.context": "estanet.backends.tensorrt.context",
+    "estanet.gpu.engine": "estanet.backends.tensorrt.engine",
+    "estanet.gpu.function": "estanet.backends.gpu",
+    "estanet.gpu.hardware": "estanet.backends.hardware",
+    "estanet.gpu.launcher": "estanet.backends.tensorrt.launcher",
+    "estanet.gpu.packages": "estanet.backends.cuda estanet.backends.tensorrt.library",
+    "estanet.gpu.probe": "estanet.backends.cuda estanet.backends.tensorrt",
+    "estanet.gpu.program": "estanet.backends.signature estanet.backends.gpu",
+    "estanet.gpu.session": "estanet.backends.cuda",
+    "estanet.gpu.toolkit": "estanet.backends.tensorrt.library",
+    "estanet.gpu.worker": "estanet.backends.cuda_thread",
     "estanet.plot": "estanet.io.plot",
     "estanet.text": "estanet.io.text",
     "estanet.user_cache": "estanet.io.user_cache",
@@ -48,7 +67,9 @@ MOVED = {
     "estanet_train.video_list": "estanet_train.data.video_list",
 }
 # An old name in one of those, and today's.
-RENAMED: dict[str, dict[str, str]] = {}
+RENAMED: dict[str, dict[str, str]] = {
+    "estanet.gpu.toolkit": {"Toolkit": "TensorRt"},
+}
 
 
 class _Finder:

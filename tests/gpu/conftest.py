@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from estanet.backends import hardware
+from estanet.backends import GPU_BACKENDS, hardware
 from tests.gpu.simulated import simulated_gpu  # noqa: F401
 
 
@@ -19,14 +19,25 @@ def bundle(bundles):
     return bundles["fp32"]
 
 
-@pytest.fixture(params=["tensorrt", "cuda"])
+@pytest.fixture(params=GPU_BACKENDS)
 def backend(request):
     return request.param
 
 
+@pytest.fixture(autouse=True)
+def exports_build_engines(monkeypatch):
+    monkeypatch.delenv("ESTANET_EXPORT_ENGINES", raising=False)
+
+
 @pytest.fixture
-def no_gpu(monkeypatch):
-    """No driver and no TensorRT, whatever this machine has."""
+def no_driver(monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.setattr(hardware, "_load_driver", lambda: ctypes.CDLL("libno-such-driver.so"))
-    monkeypatch.setitem(sys.modules, "tensorrt", None)
     monkeypatch.delenv("ESTANET_KERNEL", raising=False)
+
+
+@pytest.fixture
+def no_gpu(no_driver, monkeypatch):
+    """No driver and no TensorRT, whatever this machine has."""
+    monkeypatch.setitem(sys.modules, "tensorrt", None)
+    monkeypatch.setitem(sys.modules, "tensorrt_rtx", None)

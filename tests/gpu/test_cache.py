@@ -8,14 +8,15 @@ from pathlib import Path
 import pytest
 
 import estanet
+from estanet.backends import hardware
 from estanet.backends.tensorrt import cache
 from tests.support import make_bundle, make_frames
 
 pytestmark = pytest.mark.usefixtures("simulated_gpu")
 
 
-def load(bundle):
-    with estanet.load(bundle, "tensorrt") as model:
+def load(bundle, backend="tensorrt"):
+    with estanet.load(bundle, backend) as model:
         return model.stream().run(make_frames(3)).logits.tolist()
 
 
@@ -47,7 +48,10 @@ def test_engine_file_is_what_tensorrt_wrote(bundle):
     assert engine.read_bytes().endswith((bundle / "step.onnx").read_bytes())
 
 
-@pytest.mark.parametrize("change", ["graph", "version", "name", "capability", "platform"])
+@pytest.mark.parametrize(
+    "change",
+    ["graph", "version", "name", "capability", "multiprocessors", "memory", "board", "platform"],
+)
 def test_stale_engine_is_rebuilt_with_a_notice(
     bundle, simulated_gpu, monkeypatch, caplog, tmp_path, change
 ):
@@ -59,8 +63,12 @@ def test_stale_engine_is_rebuilt_with_a_notice(
         sys.modules["tensorrt"].__version__ = "11.4.0"
     elif change == "platform":
         monkeypatch.setattr(platform, "machine", lambda: "riscv64")
+    elif change == "board":
+        (tmp_path / "model").write_bytes(b"NVIDIA Jetson Orin NX Developer Kit\0")
+        monkeypatch.setattr(hardware, "_BOARD", tmp_path / "model")
     else:
-        setattr(simulated_gpu, change, {"name": "Another GPU", "capability": (12, 0)}[change])
+        other = {"name": "Another", "capability": (12, 0), "multiprocessors": 4, "memory": 4 << 30}
+        setattr(simulated_gpu, change, other[change])
     load(bundle)
     assert (simulated_gpu.calls["build"], simulated_gpu.calls["deserialize"]) == (2, 2)
     assert "is stale" in caplog.text
@@ -132,3 +140,29 @@ def test_bad_timing_cache_stops_no_build(bundles, simulated_gpu, fault):
         simulated_gpu.failing.add("set_timing_cache")
     assert load(bundles["fp16"])
     assert (simulated_gpu.calls["build"], simulated_gpu.calls["timing hit"]) == (2, 0)
+
+
+def test_portable_engine_serves_each_gpu_which_keeps_its_own_kernels(bundle, simulated_gpu):
+    for name, capability in [("Ampere", (8, 6)), ("Blackwell", (12, 0))] * 2:
+        simulated_gpu.name, simulated_gpu.capability = name, capability
+        assert load(bundle, "tensorrt-rtx")
+    assert (simulated_gpu.calls["rtx build"], simulated_gpu.calls["make kernels"]) == (1, 2)
+    assert len(list(user_cache().rglob("*.kernels"))) == 2
+
+
+@pytest.mark.parametrize("fault", ["damaged", "refused"])
+def test_bad_kernels_are_made_again(bundle, simulated_gpu, fault):
+    wanted = load(bundle, "tensorrt-rtx")
+    (kernels,) = user_cache().rglob("*.kernels")
+    if fault == "damaged":
+        kernels.write_bytes(b"?")
+    else:
+        simulated_gpu.failing.add("deserialize kernels")
+    assert load(bundle, "tensorrt-rtx") == wanted
+    simulated_gpu.failing.clear()
+    assert load(bundle, "tensorrt-rtx") and simulated_gpu.calls["make kernels"] == 2
+
+
+def test_one_kind_of_engine_is_not_stale_to_the_other(bundle, caplog):
+    assert load(bundle) == load(bundle, "tensorrt-rtx")
+    assert len(engines(bundle)) == 2 and "stale" not in caplog.text

@@ -7,6 +7,8 @@ import sys
 import pytest
 
 import estanet
+from estanet.backends import cuda, packages
+from tests.gpu.graphs import bundle_with, small_graph
 
 
 def test_auto_prefers_tensorrt(bundle, simulated_gpu):
@@ -44,7 +46,8 @@ def test_auto_without_a_gpu_imports_no_gpu_package(bundle, monkeypatch):
     code = "import estanet, sys; print(estanet.load(sys.argv[1]).backend_reason, *sys.modules)"
     output = subprocess.check_output([sys.executable, "-c", code, bundle], text=True)
     assert "no NVIDIA GPU was found" in output
-    assert not {"onnxruntime", "tensorrt", "pycuda", "cuda", "onnx"} & set(output.split())
+    heavy = {"onnxruntime", "tensorrt", "tensorrt_rtx", "pycuda", "cuda", "onnx"}
+    assert not heavy & set(output.split())
 
 
 def test_int8_bundle_runs_as_fp16_and_says_so(bundles, simulated_gpu, backend, caplog):
@@ -61,6 +64,8 @@ def test_int8_bundle_runs_as_fp16_and_says_so(bundles, simulated_gpu, backend, c
         ("tensorrt", "deserialize", "cannot load the engine"),
         ("tensorrt", "set_tensor_address", "refuses the address of features"),
         ("tensorrt", "execute", "cannot run the engine: the kernel did not launch"),
+        ("tensorrt", "parse", "cannot parse .*step.onnx: no importer"),
+        ("tensorrt-rtx", "Runtime", "RTX does not start: .* CUDA 12.6, or a newer driver"),
         ("cuda", "gpu wheel", r"is the CPU build.*\[gpu\]"),
         ("cuda", "provider", "cannot start its CUDA provider; install the CUDA and cuDNN"),
         ("cuda", "run", "cannot run .*step.onnx on the GPU"),
@@ -96,3 +101,50 @@ def test_jetson_is_told_about_system_packages(bundle, simulated_gpu, monkeypatch
     monkeypatch.setitem(sys.modules, "tensorrt", None)
     with pytest.raises(estanet.BackendError, match=r"lacks tensorrt.*--system-site-packages"):
         estanet.load(bundle, "tensorrt")
+
+
+def test_missing_dla_compiler_gets_its_own_cure(bundle, simulated_gpu, monkeypatch):
+    def fail(module):
+        raise ImportError("libnvdla_compiler.so: cannot open shared object file")
+
+    monkeypatch.setattr(packages, "import_module", fail)
+    with pytest.raises(estanet.BackendError, match="apt install nvidia-l4t-dla-compiler") as error:
+        estanet.load(bundle, "tensorrt")
+    assert "pip install" not in str(error.value)
+
+
+def test_rtx_needs_no_pycuda(bundle, simulated_gpu, monkeypatch):
+    for module in ("tensorrt", "pycuda", "pycuda.driver"):
+        monkeypatch.setitem(sys.modules, module, None)
+    assert estanet.load(bundle).backend == "tensorrt-rtx"
+
+
+@pytest.mark.parametrize("capability", [(7, 5), (8, 7), (9, 0)])
+def test_rtx_sends_other_gpus_to_tensorrt(bundle, simulated_gpu, capability):
+    simulated_gpu.capability = capability
+    with pytest.raises(estanet.BackendError, match=r"RTX 30 series.*use the tensorrt backend"):
+        estanet.load(bundle, "tensorrt-rtx")
+
+
+def test_auto_moves_on_when_the_extractor_does_not_build(simulated_gpu, tmp_path):
+    bundle = bundle_with(tmp_path / "bundle", small_graph("Sqrt")).path
+    for backend in ("tensorrt", "tensorrt-rtx"):
+        estanet.load(bundle, backend).close()
+    for engine in bundle.glob("engines/extractor.*"):
+        engine.unlink()
+    simulated_gpu.failing.add("parse")
+    model = estanet.load(bundle)
+    assert model.backend == "cuda" and "extractor.onnx" in model.backend_reason
+
+
+def test_auto_leaves_an_extractor_of_another_form_to_the_cpu(simulated_gpu, tmp_path):
+    bundle = bundle_with(tmp_path / "bundle", small_graph("Sqrt", shape=("batch", 3))).path
+    assert estanet.load(bundle).backend == "native"
+
+
+def test_cuda_loads_the_libraries_from_pip_quietly(bundle, simulated_gpu, monkeypatch, capsys):
+    calls = []
+    monkeypatch.setattr("onnxruntime.preload_dlls", lambda: calls.append(print("Failed to load")))
+    cuda._load_libraries.cache_clear()
+    assert estanet.load(bundle, "cuda").backend == "cuda"
+    assert len(calls) == 1 and capsys.readouterr().out == ""

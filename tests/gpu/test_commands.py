@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import estanet
+from estanet import backends
 from estanet.backends import hardware
 from estanet.backends.check import Reference
 from estanet.backends.hardware import describe
@@ -31,7 +32,7 @@ def checked(bundle, tmp_path):
 
 
 def statuses(result):
-    return dict(re.findall(r"^(\w+) +(\w+): ", result.stdout, re.MULTILINE))
+    return dict(re.findall(r"^([\w-]+) +(\w+): ", result.stdout, re.MULTILINE))
 
 
 def test_named_gpu_backend_exits_2_without_a_gpu(bundle, no_gpu, backend, tmp_path):
@@ -42,7 +43,8 @@ def test_named_gpu_backend_exits_2_without_a_gpu(bundle, no_gpu, backend, tmp_pa
 
 
 def test_compile_exits_2_without_tensorrt(bundle, no_gpu):
-    assert_refused(call("estanet-compile", bundle), bundle, "lacks tensorrt", "'.[tensorrt]'")
+    assert_refused(call("estanet-compile", bundle), bundle, "'.[tensorrt]'", "'.[rtx]'")
+    assert_refused(call("estanet-compile", bundle, "--backend", "cuda"), "tensorrt-rtx")
 
 
 @pytest.mark.parametrize("command", ["estanet-compile", "estanet-doctor"])
@@ -53,19 +55,23 @@ def test_missing_bundle_exits_2(command, tmp_path):
 def test_compile_builds_every_graph_so_that_loading_builds_none(simulated_gpu, tmp_path):
     bundle = bundle_with(tmp_path / "bundle", small_graph("Sqrt")).path
     built = succeeded(call("estanet-compile", bundle)).stdout
-    assert re.findall(r"built .*/engines/(\w+)\.", built) == ["step", "extractor"]
+    assert re.findall(r"built .*/engines/(\w+)\.", built) == ["step", "extractor"] * 2
     assert succeeded(call("estanet-compile", bundle)).stdout == built.replace("built ", "found ")
-    estanet.load(bundle, "tensorrt").close()
-    assert simulated_gpu.calls["build"] == 2
+    for backend in ("tensorrt", "tensorrt-rtx"):
+        estanet.load(bundle, backend).close()
+    assert [simulated_gpu.calls[each] for each in ("build", "rtx build", "make kernels")] == [2] * 3
+
+
+def test_force_builds_again_and_times_its_kernels_again(bundle, simulated_gpu):
+    for options in ([], ["--force"]):
+        line = ("estanet-compile", bundle, "--backend", "tensorrt", *options)
+        assert succeeded(call(*line)).stdout.startswith("built ")
+    assert (simulated_gpu.calls["build"], simulated_gpu.calls["timing hit"]) == (2, 0)
+    assert len(list(bundle.glob("engines/*.engine"))) == 1
 
 
 def test_compile_says_that_int8_becomes_fp16(bundles, simulated_gpu):
     assert "fp16: int8 is for" in succeeded(call("estanet-compile", bundles["int8"])).stdout
-
-
-def test_compile_shows_every_parser_error(simulated_gpu, tmp_path):
-    bundle = bundle_with(tmp_path / "bundle", small_graph("Det", "Sqrt", "Unique")).path
-    assert_refused(call("estanet-compile", bundle), "extractor.onnx", "Det node", "Unique node")
 
 
 def test_compile_exits_2_with_nowhere_to_save(bundle, simulated_gpu, monkeypatch):
@@ -76,12 +82,17 @@ def test_compile_exits_2_with_nowhere_to_save(bundle, simulated_gpu, monkeypatch
 
 def test_export_builds_the_engine_where_it_can(bundle, simulated_gpu):
     line = compile_if_possible(Bundle(bundle))
-    (engine,) = bundle.glob("engines/*.engine")
-    assert f"built {engine}" in line
+    assert [f"built {engine}" in line for engine in bundle.glob("engines/*.engine")] == [True] * 2
 
 
-def test_export_elsewhere_says_that_the_first_load_will(bundle, no_gpu):
-    assert "the first load on the target will" in compile_if_possible(Bundle(bundle))
+def test_export_builds_none_when_told_so(bundle, simulated_gpu, monkeypatch):
+    monkeypatch.setenv("ESTANET_EXPORT_ENGINES", "0")
+    assert "no engine" in compile_if_possible(Bundle(bundle)) and not simulated_gpu.calls
+
+
+def test_export_elsewhere_says_how_to_get_an_engine(bundle, no_gpu):
+    line = compile_if_possible(Bundle(bundle))
+    assert "the first load on the target will" in line and "[rtx]" in line and "\n" not in line
     assert not (bundle / "engines").exists()
 
 
@@ -92,7 +103,7 @@ def test_failed_build_keeps_the_bundle(bundle, simulated_gpu):
 
 
 def test_doctor_without_a_gpu_says_why_and_exits_0(checked, no_gpu):
-    absent = {"cuda": "unavailable", "tensorrt": "unavailable"}
+    absent = dict.fromkeys(backends.GPU_BACKENDS, "unavailable")
     alone = succeeded(call("estanet-doctor"))
     assert statuses(alone) == {"native": "ready", "onnxruntime": "ready", **absent}
     assert re.search(r"CPU kernel +\w+", alone.stdout) and "no NVIDIA driver" in alone.stdout
@@ -100,10 +111,10 @@ def test_doctor_without_a_gpu_says_why_and_exits_0(checked, no_gpu):
     assert found == {"native": "right", "onnxruntime": "right", **absent, "auto": "native"}
 
 
-def test_doctor_on_a_gpu_checks_all_four(checked, simulated_gpu):
-    assert list(statuses(succeeded(call("estanet-doctor"))).values()) == ["ready"] * 4
+def test_doctor_on_a_gpu_checks_every_backend(checked, simulated_gpu):
+    assert list(statuses(succeeded(call("estanet-doctor"))).values()) == ["ready"] * 5
     result = succeeded(call("estanet-doctor", checked))
-    assert list(statuses(result).values()) == [*["right"] * 4, "tensorrt"]
+    assert list(statuses(result).values()) == [*["right"] * 5, "tensorrt"]
     assert re.search(r"GPU +Simulated GPU\n.*\nCUDA +12.6\nTensorRT +10.3.0", result.stdout)
 
 
@@ -118,7 +129,7 @@ def test_doctor_exits_1_when_the_gpu_computes_wrongly(checked, simulated_gpu, mo
     monkeypatch.setattr(Kernel, "bound", miscalculating)
     result = call("estanet-doctor", checked)
     assert result.returncode == 1
-    assert list(statuses(result).values())[:4] == ["right", "right", "WRONG", "WRONG"]
+    assert list(statuses(result).values())[:5] == ["right"] * 2 + ["WRONG"] * 3
 
 
 def test_doctor_tells_a_failed_build_from_a_missing_library(checked, simulated_gpu):
@@ -167,6 +178,6 @@ def test_description_of_a_jetson(simulated_gpu, system_files):
         "gpu": "Simulated GPU",
         "driver": "540.4.0",
         "cuda": "12.6",
-        "tensorrt": "10.3.0",
+        "tensorrt": "10.3.0, 1.7.1 for RTX",
         "jetpack": "6.2 (L4T 36.4.3)",
     }

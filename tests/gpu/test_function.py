@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import estanet
-from estanet.backends.function import open_function
+from estanet.backends.gpu import function_on_gpu, open_function
 from tests.gpu.graphs import NAME, PIXELS, bundle_with, small_graph
 
 
@@ -45,5 +45,31 @@ def test_graph_of_another_form_is_refused(open_graph, odd):
 
 
 def test_only_gpu_backends_open_a_function(tmp_path):
-    with pytest.raises(estanet.BackendError, match="use tensorrt or cuda"):
+    with pytest.raises(estanet.BackendError, match="use tensorrt, tensorrt-rtx, cuda"):
         open_function("native", bundle_with(tmp_path / "bundle", small_graph()), NAME)
+
+
+def on_gpu(expected=None):
+    sample = PIXELS.astype("uint8")
+    expected = np.sqrt(PIXELS) if expected is None else expected
+    return function_on_gpu(small_graph("Sqrt"), "org/model [v1.5]", sample, expected)
+
+
+def test_graph_outside_a_bundle_runs_on_the_gpu_and_is_built_once(simulated_gpu):
+    for _ in range(2):
+        assert on_gpu()(np.full(PIXELS.shape, 9, "uint8")).mean() == 3
+    assert simulated_gpu.calls["build"] == 1 and not simulated_gpu.calls["rtx build"]
+
+
+def test_graph_outside_a_bundle_takes_the_first_backend_that_works(simulated_gpu):
+    simulated_gpu.failing.add("build")
+    assert on_gpu() and simulated_gpu.calls["run"]
+
+
+def test_gpu_that_disagrees_with_the_cpu_is_not_used(simulated_gpu, caplog):
+    assert on_gpu(1.05 * np.sqrt(PIXELS)) is None
+    assert caplog.text.count("computes it wrongly") == 3
+
+
+def test_without_a_gpu_nothing_is_tried_or_said(no_gpu, caplog):
+    assert on_gpu() is None and not caplog.text

@@ -1,4 +1,4 @@
-"""step.onnx is a file that TensorRT 10.3 takes. simulated/operators.py holds the list."""
+"""step.onnx is plain and static. test_rtx.py has NVIDIA's compiler build it."""
 
 import numpy as np
 import onnx
@@ -8,12 +8,15 @@ from onnx import TensorProto
 from estanet.spec import Shape, Spec, numbered_classes
 from estanet_export.step_onnx import build_graph
 from estanet_train.weights import parameter_shapes
-from tests.gpu.graphs import small_graph
-from tests.gpu.simulated.operators import objections, types_in
 from tests.support import make_model
 
-USED = {"Add", "Concat", "LayerNormalization", "MatMul", "Mul", "Relu", "Reshape", "Sigmoid"}
-USED |= {"Split", "Sub", "Tanh"}
+
+def types_in(model):
+    """Each tensor's element type, by name."""
+    graph = onnx.shape_inference.infer_shapes(model).graph
+    described = (*graph.input, *graph.value_info, *graph.output)
+    types = {each.name: each.type.tensor_type.elem_type for each in described}
+    return types | {each.name: each.data_type for each in graph.initializer}
 
 
 @pytest.fixture(params=["fp32", "fp16"])
@@ -29,13 +32,6 @@ def model(precision):
 def test_graph_passes_the_checker(model):
     onnx.checker.check_model(model, full_check=True)
     assert (model.ir_version, [opset.version for opset in model.opset_import]) == (8, [17])
-
-
-def test_graph_has_only_operators_and_types_that_tensorrt_parses(model, precision):
-    assert objections(model) == []
-    assert {node.op_type for node in model.graph.node} - {"Cast"} == USED
-    floats = {TensorProto.FLOAT, TensorProto.FLOAT16 if precision == "fp16" else TensorProto.FLOAT}
-    assert set(types_in(model).values()) == floats | {TensorProto.INT64}
 
 
 def test_every_shape_is_static(model):
@@ -64,9 +60,3 @@ def test_fp16_file_of_the_full_model_is_at_most_38_mb():
     spec = Spec(shape, numbered_classes(shape.classes))
     weights = {name: np.zeros(size, "f4") for name, size in parameter_shapes(shape).items()}
     assert 2 * shape.parameters < build_graph(spec, weights, "fp16").ByteSize() <= 38e6
-
-
-@pytest.mark.parametrize("operator", ["DynamicQuantizeLinear", "MatMulInteger", "MatMulNBits"])
-def test_list_refuses_quantised_operators(operator):
-    (objection,) = objections(onnx.load_from_string(small_graph(operator)))
-    assert operator in objection

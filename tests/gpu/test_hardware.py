@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import estanet
-from estanet.backends.function import open_function
-from estanet.backends.probe import probe_cuda, probe_tensorrt
+from estanet.backends import GPU_BACKENDS, backend_module
+from estanet.backends.gpu import open_function
 from tests.gpu.graphs import NAME, PIXELS, bundle_with, small_graph
 from tests.runtime.backend_suite import BackendSuite
 from tests.support import make_bundle, make_frames
@@ -15,15 +15,15 @@ from tests.support import make_bundle, make_frames
 pytestmark = pytest.mark.gpu
 
 
-def if_it_starts(backend, probe):
+def if_it_starts(backend):
     try:
-        probe()
+        backend_module(backend).probe()
     except estanet.BackendError as error:
         return pytest.param(backend, marks=pytest.mark.skip(reason=f"{backend}: {error}"))
     return backend
 
 
-BACKENDS = [if_it_starts("tensorrt", probe_tensorrt), if_it_starts("cuda", probe_cuda)]
+BACKENDS = [if_it_starts(backend) for backend in GPU_BACKENDS]
 
 
 @pytest.fixture(scope="module", params=BACKENDS)

@@ -7,7 +7,7 @@ import threading
 import pytest
 
 import estanet
-from estanet.backends import worker
+from estanet.backends import cuda_thread
 from estanet.backends.tensorrt.launcher import Launcher
 from tests.support import ROOT, make_frames
 
@@ -26,6 +26,7 @@ def calls_of(gpu, work):
     [
         ("tensorrt", "", "cuGraphLaunch synchronize"),
         ("tensorrt", "cuStreamEndCapture", "upload execute copy download synchronize"),
+        ("tensorrt-rtx", "", "upload execute copy download synchronize"),
         ("cuda", "", "upload run download"),
     ],
 )
@@ -110,8 +111,8 @@ def test_stream_collected_during_a_capture_is_freed_after_it(bundle, simulated_g
 
 def test_model_collected_in_the_worker_is_freed_after_its_job(bundle, simulated_gpu):
     held = [estanet.load(bundle, "cuda")]
-    worker.call(held.clear)
-    assert not worker.call(simulated_gpu.leaks)
+    cuda_thread.call(held.clear)
+    assert not cuda_thread.call(simulated_gpu.leaks)
 
 
 def test_host_apps_context_stays_current(bundle, simulated_gpu, backend):
@@ -130,6 +131,9 @@ def test_host_apps_context_stays_current(bundle, simulated_gpu, backend):
         ("tensorrt", "pagelocked_empty"),
         ("tensorrt", "Stream"),
         ("tensorrt", "create_execution_context"),
+        ("tensorrt-rtx", "mem_alloc"),
+        ("tensorrt-rtx", "pagelocked_empty"),
+        ("tensorrt-rtx", "Stream"),
         ("cuda", "ortvalue_from_numpy"),
     ],
 )
@@ -138,7 +142,7 @@ def test_full_gpu_refuses_a_stream_and_spares_the_others(bundle, simulated_gpu, 
     stream = model.stream()
     before = simulated_gpu.leaks()
     simulated_gpu.failing.add(failing)
-    with pytest.raises(estanet.BackendError, match="out of memory"):
+    with pytest.raises(estanet.BackendError, match=r"(?i)out.of.memory"):
         model.stream()
     assert simulated_gpu.leaks() == before
     assert stream.step(FRAMES[0]).frame == 0
@@ -194,7 +198,7 @@ def camera(stream, started):
     except estanet.InputError:
         pass
 
-for backend in ("tensorrt", "cuda"):
+for backend in ("tensorrt", "tensorrt-rtx", "cuda"):
     model, started = estanet.load(sys.argv[1], backend), threading.Event()
     globals()[backend] = model.stream()
     threading.Thread(target=camera, args=(model.stream(), started), daemon=True).start()

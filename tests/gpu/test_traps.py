@@ -1,158 +1,183 @@
-"""Plants each known mistake in a copy of the real code, and sees the simulated device catch it."""
+"""Puts each known mistake between the real code and the simulated device, which must catch it."""
 
 import gc
 import sys
-from importlib import import_module
-from pathlib import Path
 
 import numpy as np
+import onnxruntime
 import pytest
 
 import estanet
+from estanet.backends import cuda
+from estanet.backends.tensorrt import launcher
 from tests import reference
 from tests.gpu.simulated import install
 from tests.support import make_frames, make_model
 
 FRAMES = make_frames(6)
 WRONG = "wrong logits"
-UPLOAD = "driver.memcpy_htod_async(self._input_at, self._input, self._stream)"
-COPY = "driver.memcpy_dtod_async(self._states_at, self._next_states_at, size, self._stream)"
-SWAP = """self._states_at, self._next_states_at = self._next_states_at, self._states_at
-            for name, address in list(self._execution._addresses.items()):
-                if name.startswith("h_"):
-                    shift = self._next_states_at - self._states_at
-                    shift *= 1 if name.endswith("_out") else -1
-                    self._execution.set_tensor_address(name, address + shift)"""
 
-# The trap: the module, the right code, the wrong code, and what catches it.
+
+def left_out(real, *arguments):
+    pass
+
+
+def given(*replaced):
+    """The method is called with these arguments instead."""
+    return lambda real, self, *_: real(self, *replaced)
+
+
+def twice(real, *arguments):
+    return real(*arguments), real(*arguments)
+
+
+def first_time_only(real, self):
+    if not vars(self).get("called"):
+        self.called = True
+        real(self)
+
+
+def state_over_itself(real, self, name, address):
+    return real(self, name, self._addresses.get(name.removesuffix("_out"), address))
+
+
+def states_swapped(real, self):
+    """Swaps the addresses of the states where it should copy their values."""
+    copy, self._driver.memcpy_dtod_async = self._driver.memcpy_dtod_async, left_out
+    real(self)
+    self._driver.memcpy_dtod_async = copy
+    at = self._execution._addresses
+    for name in [name for name in at if f"{name}_out" in at]:
+        at[name], at[f"{name}_out"] = at[f"{name}_out"], at[name]
+
+
+def waiting_after(real, target, source, stream):
+    real(target, source, stream)
+    stream.synchronize()
+
+
+def freed_at_once(real, size):
+    memory = real(size)
+    memory.free()
+    return memory
+
+
+def runtime_dropped_first(real, self):
+    self._runtime = None
+    real(self)
+
+
+def replaced_input(real, self, source):
+    self._input, self.bound = type(self._input)(source), vars(self).get("bound", self._input)
+    return real(self, source)
+
+
+def tf32_left_on(real, self, graph, options, providers, **others):
+    ((name, settings),) = providers
+    real(self, graph, options, [(name, settings | {"use_tf32": 1})], **others)
+
+
+def unseen_failure(real, *arguments):
+    return real(*arguments) or True
+
+
+# The trap: the function, what is called in its place, and the words that catch it.
 TENSORRT_TRAPS = {
-    "weak typing": ("builder", "1 << int(trt.Net", "0 * int(trt.Net", "not strongly typed"),
-    "TF32 left on": ("builder", "config.clear_flag(trt.BuilderFlag.TF32)", "", "TF32"),
-    "a flag that 11 lacks": ("builder", "BuilderFlag.TF32", "BuilderFlag.FP16", "FP16"),
-    "a call that 10 lacks": ("launcher", "execute_async_v3", "execute_async_v2", "async_v2"),
-    "misaligned slices": ("launcher", "ALIGNMENT = 256", "ALIGNMENT = 4", "misaligned"),
-    "the default stream": ("launcher", "v3(self._stream.handle)", "v3(0)", "default stream"),
+    "weak typing": ("trt.Builder.create_network", given(0), "not strongly typed"),
+    "TF32 left on": ("trt.IBuilderConfig.clear_flag", left_out, "TF32"),
+    "misaligned slices": ("launcher._offsets", lambda real, t: [n + 4 for n in real(t)], "misal"),
+    "the default stream": ("trt.IExecutionContext.execute_async_v3", given(0), "default stream"),
     "one address in and out": (
-        "launcher",
-        "zip(tensors, addresses, strict=False)",
-        "zip(tensors, addresses[:8] + addresses[2:8])",
+        "trt.IExecutionContext.set_tensor_address",
+        state_over_itself,
         "aliased",
     ),
-    "capture with no run before": ("launcher", "self._enqueue()  #", "#", "no run before"),
-    "a synchronise in capture": (
-        "launcher",
-        UPLOAD,
-        f"{UPLOAD}; self._stream.synchronize()",
-        "synchronous call during capture",
+    "capture with no run before": (
+        "launcher.Launcher._warm_up",
+        lambda real, self: self._capture(),
+        "no run before",
     ),
-    "no reset after warm-up": ("launcher", "self._upload_states()  #", "#", WRONG),
-    "a swap under one graph": ("launcher", COPY, SWAP, WRONG),
-    "no synchronise": (
-        "launcher",
-        "self._launch()\n            self._stream.synchronize()",
-        "self._launch()",
-        WRONG,
-    ),
+    "a synchronise in capture": ("driver.memcpy_dtoh_async", waiting_after, "during capture"),
+    "no reset after warm-up": ("launcher.Launcher._upload_states", first_time_only, WRONG),
+    "a swap under one graph": ("launcher.Launcher._enqueue", states_swapped, WRONG),
+    "no synchronise": ("driver.Stream.synchronize", first_time_only, "no synchronise"),
     "pageable memory": (
-        "launcher",
-        UPLOAD,
-        UPLOAD.replace("t, self._s", "t + 0, self._s"),
-        "pinned",
+        "driver.memcpy_htod_async",
+        lambda real, target, source, stream: real(target, source.copy(), stream),
+        "not pinned",
     ),
-    "use after free": (
-        "launcher",
-        "self._undo.callback(memory.free)",
-        "memory.free()",
-        "after free",
+    "use after free": ("driver.mem_alloc", freed_at_once, "after free"),
+    "a leak": ("driver.DeviceAllocation.free", left_out, "leaked"),
+    "no context": ("driver.Context.push", left_out, "no current context"),
+    "a context left pushed": ("gpu.pop", lambda real: None, "left pushed"),
+    "a pop too many": ("gpu.pop", twice, "unbalanced"),
+    "freeing with no context": (
+        "context.Context.release",
+        lambda real, self, free: free(),
+        "no current context",
     ),
-    "a leak": ("launcher", "self._undo.callback(memory.free)", "", "leaked"),
-    "no context in a thread": ("launcher", "self._lock, self._context", "self._lock", "no current"),
-    "a context left pushed": ("context", "self._primary.pop()", "", "left pushed"),
-    "a pop too many": (
-        "context",
-        "self._primary.pop()",
-        "self._primary.pop(); self._primary.pop()",
-        "unbalanced",
-    ),
-    "freeing with no context": ("context", "with self:\n", "if True:\n", "no current context"),
-    "the runtime freed first": (
-        "engine",
-        "self._engine = None  #",
-        "self._runtime = None; self._engine = None  #",
-        "runtime went before",
-    ),
+    "the runtime freed first": ("engine.Engine._free", runtime_dropped_first, "runtime went"),
 }
 CUDA_TRAPS = {
-    "TF32 left on": ("session", '"use_tf32": 0, ', "", "TF32"),
-    "fallback left on": ("session", "session.disable_fallback()", "", "silent fallback"),
-    "one graph id for a swap": ("session", "str(graph_id)", "'1'", WRONG),
-    "one address in and out": ("session", "self._states[::-1]", "self._states", "aliased"),
-    "no reset after warm-up": ("session", "self._slots[slot].write_states(", "(", WRONG),
-    "an input replaced, not updated": (
-        "session",
-        "self._input.update_inplace(source)",
-        "self._input = type(self._input)(source)",
+    "TF32 left on": ("ort.InferenceSession.__init__", tf32_left_on, "TF32"),
+    "fallback left on": ("ort.InferenceSession.disable_fallback", left_out, "silent fallback"),
+    "one graph id for a swap": (
+        "ort.RunOptions.add_run_config_entry",
+        given("gpu_graph_id", "1"),
         WRONG,
     ),
+    "one address in and out": (
+        "cuda._Slot.__init__",
+        lambda real, *arguments: real(*arguments[:-1], arguments[-1][:1]),
+        "aliased",
+    ),
+    "no reset after warm-up": ("cuda._Slot.write_states", left_out, WRONG),
+    "an input replaced, not updated": ("cuda._Slot.run", replaced_input, WRONG),
 }
-# These show only when the device misbehaves too.
+# These show only when a call fails too: the backend, that call, and the trap.
 UNCHECKED = {
     "execute returns False": (
         "tensorrt",
-        lambda gpu: gpu.failing.add("execute"),
-        (
-            "launcher",
-            'raise self._toolkit.failure("TensorRT cannot run the engine")',
-            "pass",
-            "no run before",
-        ),
+        "execute",
+        ("trt.IExecutionContext.execute_async_v3", unseen_failure, "no run before"),
     ),
     "an address is refused": (
         "tensorrt",
-        lambda gpu: gpu.failing.add("set_tensor_address"),
-        ("launcher", 'raise self._toolkit.failure(f"TensorRT refuses', '(f"', "has no address"),
+        "set_tensor_address",
+        ("trt.IExecutionContext.set_tensor_address", unseen_failure, "has no address"),
     ),
     "a failed capture is not ended": (
         "tensorrt",
-        lambda gpu: gpu.failing.add("execute in capture"),
-        ("capture", "except BaseException:", "except OSError:", "during capture"),
-    ),
-    "the bit of 10 is used on 11": (
-        "tensorrt",
-        lambda gpu: setattr(sys.modules["tensorrt"], "__version__", "11.4.0"),
-        ("builder", "int(trt.NetworkDefinitionCreationFlag.STRONGLY_TYPED)", "1", "strongly"),
+        "execute in capture",
+        ("bindings.cuStreamEndCapture", lambda *_: (1, None), "during capture"),
     ),
     "the session is on the CPU": (
         "cuda",
-        lambda gpu: gpu.failing.add("provider"),
-        ("session", "session.get_providers()[0] != CUDA_PROVIDER", "False", "silent fallback"),
+        "provider",
+        ("ort.InferenceSession.get_providers", lambda *_: [cuda.CUDA_PROVIDER], "silent fallback"),
     ),
 }
 
 
-def plant(patch, name, right, wrong):
-    """Every module of estanet.gpu then uses the changed one's classes and functions."""
-    import_module("estanet.backends.backend")
-    module = import_module(f"estanet.backends.{'tensorrt.' * (name != 'session')}{name}")
-    source = Path(module.__file__).read_text()
-    assert right in source
-    changed = {"__name__": module.__name__}
-    exec(source.replace(right, wrong), changed)
-    for user in [each for key, each in sys.modules.items() if "estanet.backends" in key]:
-        for key, value in list(vars(user).items()):
-            if getattr(value, "__module__", None) == module.__name__ and key in changed:
-                patch.setattr(user, key, changed[key])
+def plant(patch, gpu, path, mistake):
+    owners = {"gpu": gpu, "cuda": cuda, "launcher": launcher, "ort": onnxruntime}
+    owners |= {n: sys.modules[f"estanet.backends.tensorrt.{n}"] for n in ("context", "engine")}
+    modules = {"trt": "tensorrt", "driver": "pycuda.driver", "bindings": "cuda.bindings.driver"}
+    owners |= {short: sys.modules[name] for short, name in modules.items()}
+    first, *between, name = path.split(".")
+    owner = getattr(owners[first], between[0]) if between else owners[first]
+    real = getattr(owner, name)
+    patch.setattr(owner, name, lambda *given, **named: mistake(real, *given, **named))
 
 
-def complaints(bundle, backend, tmp_path, change=None, upset=None):
+def complaints(bundle, backend, tmp_path, trap=None, failing=""):
     """All that goes wrong in two short streams."""
     found = []
     with pytest.MonkeyPatch.context() as patch:
         gpu = install(patch, tmp_path)
-        if change:
-            plant(patch, *change)
-        if upset:
-            upset(gpu)
+        gpu.failing.add(failing)
+        if trap:
+            plant(patch, gpu, *trap)
         try:
             with estanet.load(bundle, backend) as model:
                 logits = [model.stream().run(FRAMES).logits for _ in range(2)]
@@ -170,26 +195,24 @@ def complaints(bundle, backend, tmp_path, change=None, upset=None):
 
 
 def test_nothing_is_caught_when_nothing_is_planted(bundle, backend, tmp_path):
-    unchanged = ("launcher" if backend == "tensorrt" else "session", "", "")
-    assert complaints(bundle, backend, tmp_path, unchanged) == ""
+    harmless = ("launcher.Launcher.forward", lambda real, self: real(self))
+    assert complaints(bundle, backend, tmp_path, harmless) == ""
 
 
-@pytest.mark.parametrize("trap", TENSORRT_TRAPS)
-def test_tensorrt_trap_is_caught(bundle, tmp_path, trap):
-    *change, words = TENSORRT_TRAPS[trap]
-    assert words in complaints(bundle, "tensorrt", tmp_path, change)
+@pytest.mark.parametrize("name", TENSORRT_TRAPS)
+def test_tensorrt_trap_is_caught(bundle, tmp_path, name):
+    *trap, words = TENSORRT_TRAPS[name]
+    assert words in complaints(bundle, "tensorrt", tmp_path, trap)
 
 
-@pytest.mark.parametrize("trap", CUDA_TRAPS)
-def test_cuda_trap_is_caught(bundle, tmp_path, trap):
-    *change, words = CUDA_TRAPS[trap]
-    assert words in complaints(bundle, "cuda", tmp_path, change)
+@pytest.mark.parametrize("name", CUDA_TRAPS)
+def test_cuda_trap_is_caught(bundle, tmp_path, name):
+    *trap, words = CUDA_TRAPS[name]
+    assert words in complaints(bundle, "cuda", tmp_path, trap)
 
 
-@pytest.mark.parametrize("trap", UNCHECKED)
-def test_unchecked_failure_is_caught(bundle, tmp_path, trap):
-    backend, upset, (*change, words) = UNCHECKED[trap]
-    assert words not in complaints(bundle, backend, tmp_path, upset=upset)
-    for engine in bundle.glob("engines/*"):
-        engine.unlink()
-    assert words in complaints(bundle, backend, tmp_path, change, upset)
+@pytest.mark.parametrize("name", UNCHECKED)
+def test_unchecked_failure_is_caught(bundle, tmp_path, name):
+    backend, failing, (*trap, words) = UNCHECKED[name]
+    assert words not in complaints(bundle, backend, tmp_path, failing=failing)
+    assert words in complaints(bundle, backend, tmp_path, trap, failing)

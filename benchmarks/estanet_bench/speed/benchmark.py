@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from estanet.backends import BACKENDS
 from estanet.backends.native import open_core
 from estanet.bundle import GRAPH, Bundle
 from estanet_bench.speed.contender import Contender, Running
@@ -22,7 +23,7 @@ from estanet_train.progress import Progress
 
 log = logging.getLogger(__name__)
 
-GRAPH_BACKENDS = ("onnxruntime", "cuda", "tensorrt")
+GRAPH_BACKENDS = tuple(name for name in BACKENDS if name != "native")
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import estanet
+from estanet.backends import GPU_BACKENDS
 from estanet.backends.check import decide
 from estanet.backends.native import open_core
 from estanet.bundle import GRAPH, WEIGHTS, Bundle
@@ -29,7 +30,7 @@ class Contender:
 
     @property
     def on_gpu(self) -> bool:
-        return self.backend in ("cuda", "tensorrt")
+        return self.backend in GPU_BACKENDS
 
     def file_bytes(self) -> int:
         """Of the weights file that it runs."""

@@ -2,7 +2,9 @@
 
 import os
 from importlib import import_module
+from typing import Any
 
+from estanet.backends.hardware import has_gpu
 from estanet.backends.protocol import Backend
 from estanet.bundle import Bundle
 from estanet.errors import BackendError
@@ -10,31 +12,32 @@ from estanet.moved import search_path
 
 __path__ = search_path(__path__)
 
-# Each is a module here with `open_backend(bundle, threads)`.
-BACKENDS = ("native", "onnxruntime", "cuda", "tensorrt")
-_GPU_BACKENDS = ("tensorrt", "cuda")  # in the order that `auto` tries them
+# Each is a module here, where a hyphen reads as a dot. It has `open_backend(bundle, threads)`, and
+# may have `probe()`, which says what it would run with or raises. That of a GPU backend also has
+# `open_graph(bundle, name, states)`.
+BACKENDS = ("native", "onnxruntime", "cuda", "tensorrt", "tensorrt-rtx")
+GPU_BACKENDS = ("tensorrt", "tensorrt-rtx", "cuda")  # in the order that `auto` tries them
+
+
+def backend_module(name: str) -> Any:
+    if name not in BACKENDS:
+        raise BackendError(f"unknown backend {name!r}; use auto, {', '.join(BACKENDS)}")
+    return import_module(f"{__name__}.{name.replace('-', '.')}")
 
 
 def open_backend(bundle: Bundle, name: str, threads: int) -> tuple[Backend, str]:
     """The backend, and why it was chosen."""
-    if name == "auto":
-        return _choose(bundle, threads)
-    if name not in BACKENDS:
-        raise BackendError(f"unknown backend {name!r}; use auto, {', '.join(BACKENDS)}")
-    return _open(bundle, name, threads), "it was asked for"
-
-
-def _choose(bundle: Bundle, threads: int) -> tuple[Backend, str]:
-    if reason := _why_not_a_gpu(bundle):
-        return _open(bundle, "native", threads), reason
-    refusals: list[str] = []
-    for name in _GPU_BACKENDS:
-        try:
-            return _open(bundle, name, threads), ", but ".join(["a GPU is present", *refusals])
-        except BackendError as error:
-            refusals.append(str(error))
-    reason = f"a GPU is present, but {'. And '.join(refusals)}"
-    return _open(bundle, "native", threads), reason
+    if name != "auto":
+        return backend_module(name).open_backend(bundle, threads), "it was asked for"
+    if not (reason := _why_not_a_gpu(bundle)):
+        refusals: list[str] = []
+        for candidate in GPU_BACKENDS:
+            try:
+                return backend_module(candidate).open_backend(bundle, threads), _despite(refusals)
+            except BackendError as error:
+                refusals.append(str(error))
+        reason = _despite(refusals)
+    return backend_module("native").open_backend(bundle, threads), reason
 
 
 def _why_not_a_gpu(bundle: Bundle) -> str:
@@ -43,15 +46,8 @@ def _why_not_a_gpu(bundle: Bundle) -> str:
         return "ESTANET_KERNEL names one of its kernels"
     if bundle.precision == "int8":
         return "it is the fastest on a CPU, and the only backend that runs int8"
-    from estanet.backends.hardware import find_gpu
-
-    try:
-        find_gpu()
-    except BackendError:
-        return "it is the fastest on a CPU, and no NVIDIA GPU was found"
-    return ""
+    return "" if has_gpu() else "it is the fastest on a CPU, and no NVIDIA GPU was found"
 
 
-def _open(bundle: Bundle, name: str, threads: int) -> Backend:
-    backend: Backend = import_module(f"{__name__}.{name}").open_backend(bundle, threads)
-    return backend
+def _despite(refusals: list[str]) -> str:
+    return f"a GPU is present, but {'. And '.join(refusals)}" if refusals else "a GPU is present"

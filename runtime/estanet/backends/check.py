@@ -19,6 +19,8 @@ from estanet.verdict import ROW, row_of
 TOLERANCES = {"fp32": 1e-4, "fp16": 1e-2, "int8": 1e-1}
 # A state sums the rounding of every frame before it, with no head to average that out.
 _STATE_ALLOWANCE = 5
+# The percent of classes, and of flags, that must be PyTorch's. Rounding can turn a near tie.
+LEAST_AGREEMENT = {"fp32": 99, "fp16": 97, "int8": 85}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,9 @@ class Comparison:
     def passed(self) -> bool:
         tolerance = TOLERANCES[self.precision]
         logits_hold = self.logit_error <= tolerance * self.largest_logit
-        return logits_hold and self.state_error <= _STATE_ALLOWANCE * tolerance * self.largest_state
+        states_hold = self.state_error <= _STATE_ALLOWANCE * tolerance * self.largest_state
+        agreement = min(self.class_agreement, self.flag_agreement)
+        return logits_hold and states_hold and agreement >= LEAST_AGREEMENT[self.precision]
 
     def __str__(self) -> str:
         limit = TOLERANCES[self.precision] * self.largest_logit
@@ -66,7 +70,8 @@ class Comparison:
             f"{self.backend} {self.precision}, {self.frames} frames: largest logit error "
             f"{self.logit_error:.2g} (limit {limit:.2g}), "
             f"final state error {self.state_error:.2g}; verdict agreement: classes "
-            f"{self.class_agreement:.2f}%, flags {self.flag_agreement:.2f}%"
+            f"{self.class_agreement:.2f}%, flags {self.flag_agreement:.2f}% "
+            f"(at least {LEAST_AGREEMENT[self.precision]}%)"
         )
 
 

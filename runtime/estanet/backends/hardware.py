@@ -1,7 +1,8 @@
-"""Which GPU is here, asked of the driver itself so that no package is needed."""
+"""Which GPU and which board are here, asked of the driver itself so that no package is needed."""
 
 import ctypes
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -14,7 +15,9 @@ ORDINAL = 0  # CUDA_VISIBLE_DEVICES decides which GPU that is
 _DRIVER_REPORT = Path("/proc/driver/nvidia/version")
 _PACKAGE_LIST = Path("/var/lib/dpkg/status")
 _JETSON_RELEASE = Path("/etc/nv_tegra_release")
-_CAPABILITY_MAJOR, _CAPABILITY_MINOR = 75, 76  # CUdevice_attribute
+_BOARD = Path("/proc/device-tree/model")
+_CORES = Path("/sys/devices/system/cpu")
+_MULTIPROCESSORS, _CAPABILITY_MAJOR, _CAPABILITY_MINOR = 16, 75, 76  # CUdevice_attribute
 
 
 @dataclass(frozen=True)
@@ -25,32 +28,66 @@ class Gpu:
 
 
 def find_gpu() -> Gpu:
-    try:
-        libcuda = _load_driver()
-    except OSError as error:
-        raise BackendError(
-            "no NVIDIA driver was found (libcuda.so.1); install it, or use the native backend"
-        ) from error
-    device, major, minor, version = (ctypes.c_int() for _ in range(4))
+    libcuda, device = _open_device()
+    major, minor, version = (ctypes.c_int() for _ in range(3))
     name = ctypes.create_string_buffer(256)
-    status = (
-        libcuda.cuInit(0)
-        or libcuda.cuDeviceGet(ctypes.pointer(device), ORDINAL)
-        or libcuda.cuDeviceGetName(name, len(name), device)
-        or libcuda.cuDeviceGetAttribute(ctypes.pointer(major), _CAPABILITY_MAJOR, device)
-        or libcuda.cuDeviceGetAttribute(ctypes.pointer(minor), _CAPABILITY_MINOR, device)
-        or libcuda.cuDriverGetVersion(ctypes.pointer(version))
-    )
-    if status:
-        raise BackendError(
-            f"the NVIDIA driver offers no GPU (CUDA error {status}); "
-            "check nvidia-smi and CUDA_VISIBLE_DEVICES, or use the native backend"
-        )
+    _check(libcuda.cuDeviceGetName(name, len(name), device))
+    _check(libcuda.cuDeviceGetAttribute(ctypes.pointer(major), _CAPABILITY_MAJOR, device))
+    _check(libcuda.cuDeviceGetAttribute(ctypes.pointer(minor), _CAPABILITY_MINOR, device))
+    _check(libcuda.cuDriverGetVersion(ctypes.pointer(version)))
     return Gpu(
         name.value.decode(errors="replace"),
         f"{major.value}.{minor.value}",
         f"{version.value // 1000}.{version.value % 1000 // 10}",
     )
+
+
+def has_gpu() -> bool:
+    try:
+        _open_device()
+    except BackendError:
+        return False
+    return True
+
+
+def gpu_size() -> str:
+    """Every Orin module calls its GPU "Orin", so this and the board's name tell them apart."""
+    libcuda, device = _open_device()
+    count, memory = ctypes.c_int(), ctypes.c_size_t()
+    _check(libcuda.cuDeviceGetAttribute(ctypes.pointer(count), _MULTIPROCESSORS, device))
+    _check(libcuda.cuDeviceTotalMem_v2(ctypes.pointer(memory), device))
+    return f"{count.value} multiprocessors, {memory.value / 2**30:.0f} GiB"
+
+
+def pci_address() -> str:
+    """Of the GPU that runs. NVML numbers GPUs in its own way, and ignores CUDA_VISIBLE_DEVICES."""
+    libcuda, device = _open_device()
+    address = ctypes.create_string_buffer(32)
+    _check(libcuda.cuDeviceGetPCIBusId(address, len(address), device))
+    return address.value.decode()
+
+
+def is_jetson() -> bool:
+    return _JETSON_RELEASE.exists()
+
+
+def board() -> str:
+    """The name that a Jetson or another ARM board gives itself. Empty on a PC."""
+    return _search(_BOARD, r"([^\0\n]+)")
+
+
+def power_mode(root: Path = Path("/")) -> str:
+    """A Jetson's, by its name or else its number. Empty elsewhere."""
+    if not (number := _search(root / "var/lib/nvpmodel/status", r"pmode:0*(\d+)")):
+        return ""
+    pattern = rf"^<\s*POWER_MODEL\s+ID={number}\s+NAME=([^\s>]+)"
+    return _search(root / "etc/nvpmodel.conf", pattern) or number
+
+
+def cores_switched_off() -> str:
+    """As "only cores 0-3 of 0-5 are on". Empty when all are."""
+    online, present = (_search(_CORES / name, r"(.+)") for name in ("online", "present"))
+    return f"only cores {online} of {present} are on" if online != present else ""
 
 
 def describe() -> dict[str, str]:
@@ -68,15 +105,37 @@ def describe() -> dict[str, str]:
     }
 
 
+def _open_device() -> tuple[Any, ctypes.c_int]:
+    try:
+        libcuda = _load_driver()
+    except OSError as error:
+        raise BackendError(
+            "no NVIDIA driver was found (libcuda.so.1), so there is no GPU to run on; "
+            "install the driver, or use the native backend"
+        ) from error
+    device = ctypes.c_int()
+    _check(libcuda.cuInit(0) or libcuda.cuDeviceGet(ctypes.pointer(device), ORDINAL))
+    return libcuda, device
+
+
+def _check(status: int) -> None:
+    if status:
+        raise BackendError(
+            f"the NVIDIA driver offers no GPU (CUDA error {status}); "
+            "check nvidia-smi and CUDA_VISIBLE_DEVICES, or use the native backend"
+        )
+
+
 def _load_driver() -> Any:
     return ctypes.CDLL("libcuda.so.1")
 
 
 def _tensorrt_version() -> str:
-    try:
-        return str(import_module("tensorrt").__version__)
-    except (ImportError, OSError, RuntimeError, AttributeError):
-        return ""
+    versions = []
+    for module, words in (("tensorrt", ""), ("tensorrt_rtx", " for RTX")):
+        with suppress(ImportError, OSError, RuntimeError, AttributeError):
+            versions.append(f"{import_module(module).__version__}{words}")
+    return ", ".join(versions)
 
 
 def _jetpack_version() -> str:

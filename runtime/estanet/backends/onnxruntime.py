@@ -1,11 +1,16 @@
 """The `onnxruntime` backend: step.onnx on the CPU, with every buffer bound once."""
 
 import os
+import signal
+import subprocess
+import sys
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from estanet.backends.hardware import cores_switched_off, is_jetson
 from estanet.backends.step_graph import GraphBackend
 from estanet.bundle import GRAPH, Bundle
 from estanet.errors import BackendError
@@ -13,15 +18,74 @@ from estanet.extras import require
 from estanet.io.arrays import FLOAT32, Floats
 from estanet.spec import DETECTORS, GRUS, STATES, Shape
 
+_TRIAL = """
+import os, sys, onnxruntime
+onnxruntime.InferenceSession(sys.stdin.buffer.read(), providers=["CPUExecutionProvider"])
+os._exit(0)
+"""
+_GET_NUMPY_1 = "it was built for NumPy 1, as JetPack 6's wheels are; run pip install 'numpy<2'"
 
-def import_onnxruntime() -> Any:
-    """ONNX Runtime, with its reports to Microsoft switched off. Import it in no other way."""
+
+def import_onnxruntime(*, wary: bool = False) -> Any:
+    """ONNX Runtime, with its reports to Microsoft switched off. Import it in no other way.
+
+    It is tried in a process of its own first where it is known to abort, or when `wary`.
+    """
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # read as it starts; child processes inherit it
-    onnxruntime = require("onnxruntime")
+    if "onnxruntime" not in sys.modules:
+        tried = _trial_failure.cache_info().currsize
+        if (wary or tried or is_jetson() or cores_switched_off()) and _trial_failure():
+            raise BackendError(_trial_failure())
+    try:
+        onnxruntime = require("onnxruntime")
+    except ImportError as error:
+        raise BackendError(f"ONNX Runtime does not import ({error}); install it again") from error
     if not hasattr(onnxruntime, "InferenceSession"):  # what removing one of its two wheels leaves
         raise BackendError("ONNX Runtime is only partly installed; install it again")
     onnxruntime.disable_telemetry_events()  # in case the app had started it already
     return onnxruntime
+
+
+@cache
+def _trial_failure() -> str:
+    """Empty if ONNX Runtime starts in a new process, or fails there as it safely can here."""
+    done = subprocess.run(
+        [sys.executable, "-c", _TRIAL],
+        input=relu_graph(),
+        capture_output=True,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+    )
+    said = done.stderr.decode(errors="replace")
+    if done.returncode and any(sign in said for sign in ("NumPy 1.", "_ARRAY_API", "multiarray")):
+        return f"ONNX Runtime does not import with NumPy {np.__version__}: {_GET_NUMPY_1}"
+    if done.returncode >= 0:
+        return ""
+    how = f"{signal.strsignal(-done.returncode)}: {said.strip()[-200:]}".removesuffix(": ")
+    return (
+        f"ONNX Runtime crashes as it starts ({how}); "
+        f"{cores_switched_off() or 'it does so where cores are switched off'}: on a Jetson, choose "
+        "a power mode that uses every core (sudo nvpmodel -m N), or install another ONNX Runtime"
+    )
+
+
+def probe() -> str:
+    return f"ONNX Runtime {import_onnxruntime(wary=True).__version__} on the CPU"
+
+
+def relu_graph() -> bytes:
+    """y = Relu(x) as an ONNX file. A device has no onnx package; the numbers are onnx.proto's."""
+    one_float = _field(1, _field(1, 1) + _field(2, _field(1, _field(1, 1))))
+    x, y = (_field(1, name) + _field(2, one_float) for name in (b"x", b"y"))
+    node = _field(1, b"x") + _field(2, b"y") + _field(4, b"Relu")
+    graph = _field(1, node) + _field(2, b"probe") + _field(11, x) + _field(12, y)
+    return _field(1, 8) + _field(7, graph) + _field(8, _field(2, 17))  # IR 8, opset 17
+
+
+def _field(number: int, value: int | bytes) -> bytes:
+    """One protobuf field, of a value or a length under 128."""
+    if isinstance(value, int):
+        return bytes([number << 3, value])
+    return bytes([number << 3 | 2, len(value)]) + value
 
 
 def cpu_session(graph: bytes, threads: int, *, fastest: bool = False) -> Any:

@@ -1,5 +1,7 @@
 """estanet-doctor"""
 
+from contextlib import nullcontext
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -13,31 +15,43 @@ def doctor(
         str | None,
         typer.Argument(metavar="BUNDLE", help="Check each backend's outputs with this bundle."),
     ] = None,
+    report_file: Annotated[
+        Path | None,
+        typer.Option("--report", metavar="FILE", help="Write all that a bug report needs."),
+    ] = None,
 ) -> None:
     """Shows this machine's CPU and GPU software, and which backends work.
 
     Exits 1 if a backend that starts cannot run the bundle, or disagrees with PyTorch.
     """
+    from estanet.backends.bug_report import BugReport
     from estanet.backends.check import Reference
     from estanet.backends.doctor import choice, examine, machine
     from estanet.bundle import Bundle
 
-    bundle = None if path is None else Bundle(path)
-    reference = None if bundle is None else Reference.stored_in(bundle)
-    for label, text in machine().items():
-        _show(label, text or "none")
-    print()
+    report = BugReport(report_file) if report_file else None
+
+    def show(label: str, text: str) -> None:
+        line = f"{label:<13} {for_terminal(text)}"
+        print(line)
+        if report:
+            report.add("findings", line)
+
     bad = False
-    for finding in examine(bundle, reference):
-        _show(finding.backend, f"{finding.status}: {finding.detail}")
-        bad |= finding.bad
-    if bundle is not None:
-        _show("auto", choice(bundle))
+    with report.listening() if report else nullcontext():
+        bundle = None if path is None else Bundle(path)
+        if report and bundle:
+            report.add_bundle(bundle)
+        reference = None if bundle is None else Reference.stored_in(bundle)
+        for label, text in machine().items():
+            show(label, text or "none")
+        print()
+        for finding in examine(bundle, reference):
+            show(finding.backend, f"{finding.status}: {finding.detail}")
+            bad |= finding.bad
+        if bundle is not None:
+            show("auto", choice(bundle))
     raise typer.Exit(int(bad))
-
-
-def _show(label: str, text: str) -> None:
-    print(f"{label:<12} {for_terminal(text)}")
 
 
 main = command(doctor)

@@ -74,7 +74,7 @@ class BundledExtractor:
         if self._opened is not None:
             return self._opened
         if self._backend not in _CPU_BACKENDS:
-            from estanet.gpu import open_function
+            from estanet.backends.gpu import open_function
 
             return open_function(self._backend, self._bundle, self.file)
         return CpuFunction(bytes(self._bundle.read(self.file)), self._threads)

@@ -16,15 +16,20 @@ from tests.gpu.simulated import compute  # noqa: F401 (it must see the real ONNX
 from tests.gpu.simulated.device import Device
 from tests.gpu.simulated.libcuda import Libcuda
 
-STAND_INS = {"tensorrt": "tensorrt", "pycuda.driver": "pycuda", "cuda.bindings.driver": "bindings"}
+STAND_INS = {
+    "tensorrt": "tensorrt",
+    "tensorrt_rtx": "tensorrt_rtx",
+    "pycuda.driver": "pycuda",
+    "cuda.bindings.driver": "bindings",
+}
 
 
 def stand_in(name, gpu):
     """A new copy of one of this package's modules, which works on `gpu`."""
     spec = find_spec(f"{__name__}.{name}")
     module = module_from_spec(spec)
-    spec.loader.exec_module(module)
     module._gpu = gpu
+    spec.loader.exec_module(module)
     return module
 
 
@@ -45,14 +50,13 @@ def install(patch, cache_folder):
 
 
 @pytest.fixture
-def simulated_gpu(tmp_path_factory):
+def simulated_gpu(monkeypatch, tmp_path_factory):
     """The Device. The test fails if it ends with a fault, a leak or a context left pushed.
 
     TensorRT engines are cached inside a bundle, so copy one that other tests share.
     """
-    with pytest.MonkeyPatch.context() as patch:
-        gpu = install(patch, tmp_path_factory.mktemp("cache"))
-        yield gpu
-        if gpu.leaks():
-            gc.collect()
-        gpu.assert_clean()
+    gpu = install(monkeypatch, tmp_path_factory.mktemp("cache"))
+    yield gpu
+    if gpu.leaks():
+        gc.collect()
+    gpu.assert_clean()

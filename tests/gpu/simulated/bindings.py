@@ -2,7 +2,9 @@
 
 import enum as _enum
 
-_gpu = None  # each test gets a copy of this module, with its device here
+import numpy as _numpy
+
+_gpu = globals().get("_gpu")  # each test gets a copy of this module, with its device here
 
 
 class CUresult(_enum.IntEnum):
@@ -18,6 +20,9 @@ class CUstreamCaptureMode(_enum.IntEnum):
 class CUstream:
     def __init__(self, handle, /):
         self._handle = handle
+
+    def __int__(self):
+        return self._handle
 
 
 class _Graph:
@@ -35,6 +40,96 @@ class _Graph:
         self.kind = None
         _gpu.destroy(kind)
         return (CUresult.CUDA_SUCCESS,)
+
+
+_blocks = {}  # by address
+_OK, _FULL = CUresult.CUDA_SUCCESS, CUresult.CUDA_ERROR_OUT_OF_MEMORY
+
+
+def cuInit(Flags):
+    return (_OK,)
+
+
+def cuDeviceGet(ordinal):
+    return _OK, ordinal
+
+
+def cuDevicePrimaryCtxRetain(dev):
+    return _OK, "primary"
+
+
+def cuCtxPushCurrent(ctx):
+    _gpu.push(ctx)
+    return (_OK,)
+
+
+def cuCtxPopCurrent():
+    return _OK, _gpu.pop()
+
+
+def cuMemAlloc(bytesize):
+    if _gpu.enter("mem_alloc", synchronous=True):
+        return _FULL, None
+    block = _gpu.allocate(bytesize)
+    _blocks[block.address] = block
+    return _OK, block.address
+
+
+def cuMemHostAlloc(bytesize, Flags):
+    if _gpu.enter("pagelocked_empty", synchronous=True):
+        return _FULL, None
+    block = _gpu.allocate(bytesize, pinned=True)
+    _blocks[block.data.ctypes.data] = block
+    return _OK, block.data.ctypes.data
+
+
+def cuMemFree(dptr):
+    _gpu.enter("free", synchronous=True)
+    _gpu.free(_blocks[dptr])
+    return (_OK,)
+
+
+def cuMemFreeHost(p):
+    return cuMemFree(p)
+
+
+def cuStreamCreate(Flags):
+    return (_FULL, None) if _gpu.enter("Stream") else (_OK, CUstream(_gpu.new_queue().handle))
+
+
+def cuStreamSynchronize(hStream):
+    _gpu.enter("synchronize", synchronous=True)
+    _gpu.synchronize(int(hStream))
+    return (_OK,)
+
+
+def cuStreamDestroy(hStream):
+    _gpu.queues[int(hStream)] = None
+    _gpu.destroy("stream")
+    return (_OK,)
+
+
+def _host(address, size):
+    _gpu.require(not _blocks[address].freed, "a use after free of pinned memory")
+    return _blocks[address].data[:size]
+
+
+def _copy(call, stream, size, write, target, read, source):
+    _gpu.enter(call)
+    _gpu.submit(int(stream), lambda: _numpy.copyto(write(target, size), read(source, size)))
+    return (_OK,)
+
+
+def cuMemcpyHtoDAsync(dstDevice, srcHost, ByteCount, hStream):
+    return _copy("upload", hStream, ByteCount, _gpu.bytes_at, dstDevice, _host, srcHost)
+
+
+def cuMemcpyDtoHAsync(dstHost, srcDevice, ByteCount, hStream):
+    return _copy("download", hStream, ByteCount, _host, dstHost, _gpu.bytes_at, srcDevice)
+
+
+def cuMemcpyDtoDAsync(dstDevice, srcDevice, ByteCount, hStream):
+    return _copy("copy", hStream, ByteCount, _gpu.bytes_at, dstDevice, _gpu.bytes_at, srcDevice)
 
 
 def cuStreamBeginCapture(hStream, mode):

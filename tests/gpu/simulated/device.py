@@ -41,7 +41,8 @@ class Device:
     def __init__(self):
         # What a test may change.
         self.name = "Simulated GPU"
-        self.capability = (8, 7)
+        self.capability = (8, 6)
+        self.multiprocessors, self.memory = 8, 8 << 30
         self.present = True
         self.failing = set()  # names of calls that fail as the real ones do
 

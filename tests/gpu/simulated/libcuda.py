@@ -19,7 +19,16 @@ class Libcuda:
         return 0
 
     def cuDeviceGetAttribute(self, value, attribute, device):
-        value[0] = dict(zip((75, 76), self._gpu.capability, strict=True))[attribute]
+        major, minor = self._gpu.capability
+        value[0] = {16: self._gpu.multiprocessors, 75: major, 76: minor}[attribute]
+        return 0
+
+    def cuDeviceTotalMem_v2(self, size, device):
+        size[0] = self._gpu.memory
+        return 0
+
+    def cuDeviceGetPCIBusId(self, address, length, device):
+        address.value = b"0000:65:00.0"
         return 0
 
     def cuDriverGetVersion(self, version):

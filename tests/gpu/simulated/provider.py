@@ -10,7 +10,7 @@ import numpy as _numpy
 
 from tests.gpu.simulated import compute as _compute
 
-_gpu = None  # each test gets a copy of this module, with its device here
+_gpu = globals().get("_gpu")  # each test gets a copy of this module, with its device here
 _CUDA, _CPU = "CUDAExecutionProvider", "CPUExecutionProvider"
 _OPTIONS = {"device_id", "use_tf32", "enable_cuda_graph"}
 

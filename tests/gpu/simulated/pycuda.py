@@ -2,7 +2,7 @@
 
 import numpy as _numpy
 
-_gpu = None  # each test gets a copy of this module, with its device here
+_gpu = globals().get("_gpu")  # each test gets a copy of this module, with its device here
 
 
 class Error(Exception):

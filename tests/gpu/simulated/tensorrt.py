@@ -1,18 +1,16 @@
 """Stands in for tensorrt. `make check-gpu-api` compares it with the real ones.
 
-It has only what 10.3 and 11 share. An engine file is a header, then the ONNX file.
+It has only what 10.3 and 11 share. An engine file is a header, then the ONNX file. It parses
+any graph: test_rtx.py has NVIDIA's real parser judge them.
 """
 
 import enum as _enum
 import zlib as _zlib
 
-import onnx as _onnx
-
 from tests.gpu.simulated import compute as _compute
-from tests.gpu.simulated import operators as _operators
 
 __version__ = "10.3.0"
-_gpu = None  # each test gets a copy of this module, with its device here
+_gpu = globals().get("_gpu")  # each test gets a copy of this module, with its device here
 
 
 class NetworkDefinitionCreationFlag(_enum.Enum):
@@ -35,14 +33,23 @@ class ILogger:
         self._initialised = True
 
 
+class IProgressMonitor:
+    def __init__(self):
+        pass
+
+
 def _complain(logger, message):
     _gpu.require(getattr(logger, "_initialised", False), "ILogger.__init__ was not called")
     logger.log(ILogger.Severity.ERROR, message)
 
 
-def _start(call, logger):
-    _gpu.require(vars(_gpu).setdefault("logger", logger) is logger, "a second logger")
-    if _gpu.enter(call, synchronous=True):
+def _enter_builder(call):
+    return _gpu.enter(call, synchronous=True)
+
+
+def _start(fails, logger):
+    _gpu.require(globals().setdefault("_logger", logger) is logger, "a second logger")
+    if fails:
         _complain(logger, "CUDA initialization failure with error: 35")
         raise TypeError("pybind11::init(): factory function returned nullptr")
 
@@ -60,7 +67,7 @@ class OnnxParser:
         self._network, self._errors = network, []
 
     def parse(self, model):
-        self._errors = _operators.objections(_onnx.load_from_string(model))
+        self._errors = ["no importer"] if "parse" in _gpu.failing else []
         self._network._graph = None if self._errors else model
         return not self._errors
 
@@ -81,6 +88,8 @@ class ITimingCache:
 
 
 class IBuilderConfig:
+    progress_monitor = None
+
     def __init__(self):
         self._flags, self._timings = {BuilderFlag.TF32}, None
 
@@ -102,7 +111,7 @@ class IBuilderConfig:
 
 class Builder:
     def __init__(self, logger):
-        _start("Builder", logger)
+        _start(_enter_builder("Builder"), logger)
         self._logger = logger
 
     def create_network(self, flags=0):
@@ -116,7 +125,7 @@ class Builder:
     def build_serialized_network(self, network, config):
         _gpu.require(network._graph, "a build after a failed parse")
         _gpu.require(BuilderFlag.TF32 not in config._flags, "TF32 was left on")
-        if _gpu.enter("build", synchronous=True):
+        if _enter_builder("build") or not config.progress_monitor.step_complete("Building", 0):
             _complain(self._logger, "no tactic fits in memory")
             return None
         if config._timings:
@@ -127,7 +136,7 @@ class Builder:
 
 class Runtime:
     def __init__(self, logger):
-        _start("Runtime", logger)
+        _start(_gpu.enter("Runtime", synchronous=True), logger)
         self._logger, self._engines = logger, []
 
     def deserialize_cuda_engine(self, serialized_engine):

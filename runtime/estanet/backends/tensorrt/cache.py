@@ -1,4 +1,4 @@
-"""Where engines and timing caches are kept.
+"""Where engines, timings and kernels are kept.
 
 A file is named STEM.KEY.CHECKSUM.SUFFIX. Its contents are exactly TensorRT's, so trtexec opens
 it; the name carries the checksum, so one rename publishes both.
@@ -6,16 +6,21 @@ it; the name carries the checksum, so one rename publishes both.
 
 import hashlib
 import logging
-import platform
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from estanet.backends.tensorrt.library import Toolkit
+from estanet.backends.gpu import Graphs
+from estanet.backends.hardware import gpu_size
 from estanet.bundle import Bundle
 from estanet.errors import InputError
 from estanet.io.atomic import replacing
 from estanet.io.user_cache import user_cache
+
+if TYPE_CHECKING:
+    from estanet.backends.tensorrt.library import TensorRt
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +69,14 @@ class Entry:
                 with suppress(OSError):
                     other.unlink()
             return path
-        raise InputError(f"{'; '.join(causes)}; set XDG_CACHE_HOME to a folder that is writable")
+        raise InputError("; ".join([*causes, "set XDG_CACHE_HOME to a folder that is writable"]))
+
+    def save_if_possible(self, data: bytes) -> None:
+        """For a file that only saves time."""
+        try:
+            self.save(data)
+        except InputError as error:
+            log.debug("%s.%s was not saved: %s", self._stem, self._suffix, error)
 
     def _find(self, key: str) -> list[Path]:
         found = []
@@ -77,26 +89,30 @@ class Entry:
         return f"{self._stem}.{key}.{checksum}.{self._suffix}"
 
 
-def engine_entry(toolkit: Toolkit, bundle: Bundle, name: str) -> Entry:
+def engine_entry(library: "TensorRt", bundle: Graphs, name: str) -> Entry:
     checksum = bundle.checksum(name)
-    folders = [bundle.path / FOLDER, *(home / _digest(checksum.encode()) for home in _homes())]
-    return Entry(folders, Path(name).stem, [checksum, _RECIPE, *_machine(toolkit)], "engine")
+    folders = [*_inside(bundle), *(home / _digest(checksum.encode()) for home in _homes())]
+    return Entry(folders, _stem(name), [checksum, _RECIPE, *library.engine_key()], library.suffix)
 
 
-def timing_entry(toolkit: Toolkit, bundle: Bundle) -> Entry:
+def timing_entry(library: "TensorRt", bundle: Graphs) -> Entry:
     """The user's folder comes first: timings speed up every model's build, and outlive exports."""
-    return Entry([*_homes(), bundle.path / FOLDER], "timing", _machine(toolkit), "cache")
+    return Entry([*_homes(), *_inside(bundle)], "timing", library.engine_key(), "cache")
 
 
-def _machine(toolkit: Toolkit) -> list[str]:
-    gpu = toolkit.gpu
-    return [
-        toolkit.trt.__version__,
-        gpu.name,
-        gpu.capability,
-        platform.system(),
-        platform.machine(),
-    ]
+def kernels_entry(library: "TensorRt", bundle: Graphs, name: str) -> Entry:
+    """The user's folder comes first: the kernels are for this GPU, and the bundle is portable."""
+    key = [bundle.checksum(name), _RECIPE, *library.engine_key(), library.gpu.name, gpu_size()]
+    return Entry([*_homes(), *_inside(bundle)], _stem(name), key, "kernels")
+
+
+def _stem(name: str) -> str:
+    """A loose graph's name may be any text."""
+    return re.sub(r"[^\w-]", "_", Path(name).stem, flags=re.ASCII)[:64]
+
+
+def _inside(bundle: Graphs) -> list[Path]:
+    return [bundle.path / FOLDER] if isinstance(bundle, Bundle) else []
 
 
 def _homes() -> list[Path]:

@@ -1,40 +1,94 @@
 """Builds a bundle's engines ahead of its first load."""
 
+import os
 from collections.abc import Iterator
+from pathlib import Path
 
-from estanet.backends.packages import tensorrt_packages
+from estanet.backends.gpu import Graphs
+from estanet.backends.packages import get_extra
+from estanet.backends.tensorrt.builder import build
+from estanet.backends.tensorrt.cache import engine_entry
 from estanet.backends.tensorrt.engine import Engine
+from estanet.backends.tensorrt.library import TensorRt
+from estanet.backends.tensorrt.rtx import TensorRtForRtx
 from estanet.bundle import GRAPH, Bundle
 from estanet.errors import BackendError, EstanetError, InputError
 from estanet.spec import STATES
 
+COMPILERS = {"tensorrt": TensorRt, "tensorrt-rtx": TensorRtForRtx}
 
-def compile_engines(bundle: Bundle) -> Iterator[str]:
-    """Builds an engine for each ONNX file that has none, and gives a line about each."""
+
+def compile_engines(
+    bundle: Bundle, backend: str | None = None, force: bool = False
+) -> Iterator[str]:
+    """Builds an engine for each ONNX file that has none, and gives a line about each.
+
+    It uses `backend`, or else each kind of TensorRT that is here. `force` builds every engine anew.
+    """
     others = [name for name in bundle.manifest["files"] if name.endswith(".onnx") and name != GRAPH]
-    for name in (GRAPH, *others):
-        engine = Engine(bundle, name, STATES if name == GRAPH else ())
-        engine.close()
-        if engine.file is None:
-            raise InputError(
-                f"cannot save the engine of {bundle.path / name}; "
-                "make the bundle writable, or set XDG_CACHE_HOME to a folder that is"
-            )
-        line = f"{'built' if engine.built else 'found'} {engine.file} for {engine.device}"
-        as_fp16 = name == GRAPH and bundle.precision == "int8"
-        yield f"{line} (fp16: int8 is for the native backend)" if as_fp16 else line
+    for library in find_compilers(backend):
+        for name in (GRAPH, *others):
+            file, built = engine_file(library, bundle, name, force)
+            if library.can_run():
+                engine = _run_once(library, bundle, name)
+                file, built = engine.file or file, built or engine.built
+            size = f"{file.stat().st_size / 1e6:.1f} MB"
+            line = f"{'built' if built else 'found'} {file} ({size}) for {library.target}"
+            as_fp16 = name == GRAPH and bundle.precision == "int8"
+            yield f"{line} (fp16: int8 is for the native backend)" if as_fp16 else line
 
 
 def compile_if_possible(bundle: Bundle) -> str:
-    """Builds the engines where TensorRT and a GPU are present. Returns one line; never fails."""
+    """Builds the engines where a TensorRT can. Returns one line; never fails."""
+    if os.environ.get("ESTANET_EXPORT_ENGINES") == "0":
+        return "TensorRT: no engine was built, as ESTANET_EXPORT_ENGINES is 0"
     try:
-        tensorrt_packages()
+        titles = " and ".join(library.title for library in find_compilers())
     except BackendError:
         return (
-            "TensorRT: no engine was built, as that needs a GPU and TensorRT 10.3 or later; "
-            "the first load on the target will build it, or run estanet-compile there"
+            "TensorRT: no engine was built, so the first load on the target will build it; "
+            f"to build one now, with no GPU, {get_extra('rtx')}, then estanet-compile"
         )
     try:
-        return f"TensorRT: {'; '.join(compile_engines(bundle))}"
+        return f"{titles}: {'; '.join(compile_engines(bundle))}"
     except EstanetError as error:
-        return f"TensorRT: the bundle is complete, but an engine is missing: {error}"
+        return f"{titles}: the bundle is complete, but its engines are not: {error}"
+
+
+def find_compilers(backend: str | None = None) -> list[TensorRt]:
+    """The TensorRT of `backend`, or else each kind that can build here."""
+    if backend not in (None, *COMPILERS):
+        raise InputError(f"{backend!r} has no engines to build; use {' or '.join(COMPILERS)}")
+    found, refusals = [], []
+    for name in [backend] if backend else COMPILERS:
+        try:
+            found.append(COMPILERS[name]())
+        except BackendError as error:
+            refusals.append(f"for {name}, {error}")
+    if not found:
+        raise BackendError(". And ".join(refusals))
+    return found
+
+
+def engine_file(
+    library: TensorRt, bundle: Graphs, name: str, force: bool = False
+) -> tuple[Path, bool]:
+    """The cached engine of an ONNX file, and whether it had to be built."""
+    entry = engine_entry(library, bundle, name)
+    if not force and (stored := next(entry.load(), None)):
+        return stored[0], False
+    plan = build(library, bundle, name, afresh=force)
+    try:
+        return entry.save(plan), True
+    except InputError as error:
+        raise InputError(f"cannot save the engine of {bundle.path / name}: {error}") from error
+
+
+def _run_once(library: TensorRt, bundle: Bundle, name: str) -> Engine:
+    """That shows that the GPU takes the engine, and makes RTX's kernels. It comes back closed."""
+    engine = Engine(bundle, name, STATES if name == GRAPH else (), library)
+    try:
+        engine.program()
+    finally:
+        engine.close()
+    return engine

@@ -17,7 +17,7 @@ class Context:
     """Inside `with`, it is current in this thread. Afterwards, whatever was current is again."""
 
     def __init__(self, driver: Any) -> None:
-        self.driver = driver  # pycuda.driver
+        self.driver = driver  # pycuda.driver, or bindings.Driver
         self._thread = threading.local()
         try:
             driver.init()

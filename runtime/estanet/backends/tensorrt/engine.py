@@ -6,33 +6,38 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from estanet.backends.program import CLOSED, Signature, Tensor
+from estanet.backends.gpu import CLOSED, Graphs
+from estanet.backends.signature import Signature, Tensor
 from estanet.backends.tensorrt.builder import build
 from estanet.backends.tensorrt.cache import engine_entry
 from estanet.backends.tensorrt.launcher import Launcher
-from estanet.backends.tensorrt.library import Toolkit
-from estanet.bundle import Bundle
+from estanet.backends.tensorrt.library import TensorRt
 from estanet.errors import InputError
 
 log = logging.getLogger(__name__)
 
 
 class Engine:
-    def __init__(self, bundle: Bundle, name: str, states: Sequence[str] = ()) -> None:
-        self._toolkit = toolkit = Toolkit()
-        self.device = toolkit.gpu.name
+    def __init__(
+        self, bundle: Graphs, name: str, states: Sequence[str] = (), library: TensorRt | None = None
+    ) -> None:
+        self._library = library = library or TensorRt()
+        self.device = library.gpu.name
+        self._context = library.context
         self.file: Path | None = None  # where it is cached
         self.built = False
         self._lock = threading.RLock()  # guards the engine
         self._launchers: set[Launcher] = set()
         self._runtime: Any = None
         self._engine: Any = None
+        self._executions: Any = None
         self._warned = False
         try:
-            with toolkit.context:
-                self._runtime = toolkit.make(toolkit.trt.Runtime)
+            with self._context:
+                self._runtime = library.make(library.trt.Runtime)
                 self._load(bundle, name)
                 self.signature = Signature.of(bundle.path / name, *self._tensors(), states)
+                self._executions = library.executions(self._engine, bundle, name)
         except BaseException:
             self.close()
             raise
@@ -41,31 +46,30 @@ class Engine:
         with self._lock:
             if self._engine is None:
                 raise InputError(CLOSED)
-            launcher = Launcher(self._toolkit, self.signature, self._execution, self._launchers)
+            launcher = Launcher(self._library, self.signature, self._executions, self._launchers)
             if launcher.capture_failure and not self._warned:
                 self._warned = True
                 log.warning("running without a CUDA graph: %s", launcher.capture_failure)
             return launcher
 
     def close(self) -> None:
-        self._toolkit.context.release(self._free)
+        self._context.release(self._free)
 
-    def _load(self, bundle: Bundle, name: str) -> None:
-        toolkit, source = self._toolkit, bundle.path / name
-        entry = engine_entry(toolkit, bundle, name)
+    def _load(self, bundle: Graphs, name: str) -> None:
+        library, source = self._library, bundle.path / name
+        entry = engine_entry(library, bundle, name)
         for path, plan in entry.load():
             self._engine = self._runtime.deserialize_cuda_engine(plan)
             if self._engine is not None:
                 self.file = path
                 return
-            log.warning("TensorRT refuses %s, so it will be rebuilt: %s", path, toolkit.errors())
+            log.warning("TensorRT refuses %s, so it will be rebuilt: %s", path, library.errors())
         for path in entry.stale():
             log.warning("%s is stale: it is for another graph, TensorRT, GPU or platform", path)
-        log.info("building an engine from %s for %s; it can take minutes", source, self.device)
-        plan = build(toolkit, bundle, name)
+        plan = build(library, bundle, name)
         self._engine = self._runtime.deserialize_cuda_engine(plan)
         if self._engine is None:
-            raise toolkit.failure(f"TensorRT cannot load the engine that it built from {source}")
+            raise library.failure(f"TensorRT cannot load the engine that it built from {source}")
         self.built = True
         try:
             self.file = entry.save(plan)
@@ -74,7 +78,7 @@ class Engine:
 
     def _tensors(self) -> tuple[list[Tensor], list[Tensor]]:
         """The inputs and the outputs."""
-        trt = self._toolkit.trt
+        trt = self._library.trt
         dtypes = {trt.DataType.FLOAT: "float32", trt.DataType.UINT8: "uint8"}
         inputs: list[Tensor] = []
         outputs: list[Tensor] = []
@@ -86,12 +90,11 @@ class Engine:
             side.append(Tensor(name, tuple(self._engine.get_tensor_shape(name)), dtype))
         return inputs, outputs
 
-    def _execution(self) -> Any:
-        return self._engine.create_execution_context()
-
     def _free(self) -> None:
         with self._lock:
             for launcher in self._launchers.copy():
                 launcher.free()
+            if self._executions:
+                self._executions.close()
             self._engine = None  # before the runtime, which must outlive it
             self._runtime = None

@@ -4,13 +4,13 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 
-from estanet.backends.program import CLOSED, Signature, Tensor
+from estanet.backends.gpu import CLOSED
+from estanet.backends.signature import Signature, Tensor
 from estanet.backends.tensorrt.capture import CudaGraph
-from estanet.backends.tensorrt.library import Toolkit
+from estanet.backends.tensorrt.library import Executions, TensorRt
 from estanet.errors import BackendError, InputError
 from estanet.io.arrays import FLOAT32, Array, Floats
 
@@ -26,15 +26,17 @@ class Launcher:
 
     def __init__(
         self,
-        toolkit: Toolkit,
+        library: TensorRt,
         signature: Signature,
-        make_execution: Callable[[], Any],
+        executions: Executions,
         living: set["Launcher"],
     ) -> None:
+        self.features: Floats = signature.input.zeros()
+        self._result: Floats = signature.output.zeros()
         self.capture_failure = ""
-        self._toolkit = toolkit
-        self._context = toolkit.context
-        self._driver = toolkit.context.driver
+        self._library = library
+        self._context = library.context
+        self._driver = library.context.driver
         self._lock = threading.RLock()  # freeing at exit must wait for a daemon thread's frame
         self._closed = False
         self._undo = ExitStack()
@@ -43,19 +45,21 @@ class Launcher:
         self._undo.callback(living.discard, self)
         try:
             with self._context:
-                self._allocate(signature, make_execution)
-                self._capture()
+                self._allocate(signature, executions)
+                self._warm_up()
+                executions.warmed()
         except BaseException:
             self.close()
             raise
 
-    def run(self, source: Array, target: Floats) -> None:
+    def forward(self) -> Floats:
         with self._lock, self._context:
             self._check_open()
-            np.copyto(self._input, source)
+            np.copyto(self._input, self.features)
             self._launch()
             self._stream.synchronize()
-            np.copyto(target, self._output)
+            np.copyto(self._result, self._output)
+        return self._result
 
     def read_states(self, states: Sequence[Floats]) -> None:
         with self._lock, self._context:
@@ -86,7 +90,7 @@ class Launcher:
         if self._closed:
             raise InputError(CLOSED)
 
-    def _allocate(self, signature: Signature, make_execution: Callable[[], Any]) -> None:
+    def _allocate(self, signature: Signature, executions: Executions) -> None:
         states = signature.states
         tensors = [signature.input, signature.output, *states, *(s.successor for s in states)]
         offsets = _offsets(tensors)
@@ -106,14 +110,14 @@ class Launcher:
         # These two have no method that frees them: dropping the last reference does.
         self._stream = self._driver.Stream(NON_BLOCKING)
         self._undo.callback(delattr, self, "_stream")
-        self._execution = make_execution()
+        self._execution = executions.create()
         self._undo.callback(delattr, self, "_execution")
         self._undo.callback(self._drain)
         if self._execution is None:
-            raise self._toolkit.failure("TensorRT cannot open one more stream", "free GPU memory")
+            raise self._library.failure("TensorRT cannot open one more stream", "free GPU memory")
         for tensor, address in zip(tensors, addresses, strict=False):
             if not self._execution.set_tensor_address(tensor.name, address):
-                raise self._toolkit.failure(f"TensorRT refuses the address of {tensor.name}")
+                raise self._library.failure(f"TensorRT refuses the address of {tensor.name}")
 
     def _pinned(self, shape: tuple[int, ...], dtype: str) -> Array:
         array = self._driver.pagelocked_empty(shape, np.dtype(dtype))
@@ -121,10 +125,15 @@ class Launcher:
         array.fill(0)
         return array  # type: ignore[no-any-return]
 
-    def _capture(self) -> None:
+    def _warm_up(self) -> None:
         self._upload_states()
         self._enqueue()  # TensorRT's first run does work that cannot be captured
         self._stream.synchronize()
+        if not self._library.captures_itself:
+            self._capture()
+        self._upload_states()  # zeros again: that first run advanced them
+
+    def _capture(self) -> None:
         try:
             graph = CudaGraph(self._context, self._stream.handle, self._enqueue)
         except BackendError as error:
@@ -132,14 +141,13 @@ class Launcher:
         else:
             self._undo.callback(graph.free)
             self._launch = graph.launch
-        self._upload_states()  # zeros again: that first run advanced them
 
     def _enqueue(self) -> None:
         """One frame. The states are copied back, not swapped, because a graph fixes addresses."""
         driver = self._driver
         driver.memcpy_htod_async(self._input_at, self._input, self._stream)
         if not self._execution.execute_async_v3(self._stream.handle):
-            raise self._toolkit.failure("TensorRT cannot run the engine")
+            raise self._library.failure("TensorRT cannot run the engine")
         if self._places:
             size = self._staging.nbytes
             driver.memcpy_dtod_async(self._states_at, self._next_states_at, size, self._stream)

@@ -1,17 +1,18 @@
-"""What the two ways of running an ONNX file on the GPU have in common."""
+"""The tensors that an ONNX file takes and gives, in the forms that the GPU backends run."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
-from estanet.errors import BundleError
-from estanet.io.arrays import Array, Floats
+from estanet.errors import BackendError, BundleError
+from estanet.io.arrays import Array
 
-CLOSED = "the model is closed"
+
+class FormError(BundleError, BackendError):
+    """A CPU may still run such a graph, so `auto` moves on."""
 
 
 @dataclass(frozen=True)
@@ -61,29 +62,8 @@ class Signature:
             and all(tensor.dtype == "float32" for tensor in outputs)
             and all(min(tensor.shape, default=0) > 0 for tensor in (*inputs, *outputs))
         ):
-            raise BundleError(
+            raise FormError(
                 f"{path} does not take one float32 or uint8 tensor and give one float32 tensor, "
                 "with static shapes; export the bundle again"
             )
         return cls(taken[0], given[0], states)
-
-
-class Program(Protocol):
-    """One user's buffers on the GPU. The states start at zero. Any thread may call it."""
-
-    def run(self, source: Array, target: Floats) -> None: ...
-    def read_states(self, states: Sequence[Floats]) -> None: ...
-    def write_states(self, states: Sequence[Floats]) -> None: ...
-    def close(self) -> None:
-        """May be called twice, and by a finalizer."""
-
-
-class LoadedGraph(Protocol):
-    """An ONNX file's weights on the GPU, shared by its programs."""
-
-    device: str
-    signature: Signature
-
-    def program(self) -> Program: ...
-    def close(self) -> None:
-        """Closes its programs too. May be called twice, and by a finalizer."""
