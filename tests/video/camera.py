@@ -1,4 +1,4 @@
-"""An RTSP camera on loopback (RFC 2326 and 6184), which asks for a password and can be cut."""
+"""Cameras on loopback: RTSP (RFC 2326 and 6184) with a password, and HTTP."""
 
 import base64
 import re
@@ -6,8 +6,9 @@ import socket
 import struct
 import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from fractions import Fraction
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import av
 
@@ -24,8 +25,11 @@ _SDP = (
 class Camera:
     """Films `draw(seconds since it was made)` in real time. It ends after `lifetime` seconds."""
 
-    def __init__(self, draw=scene, fps=30, lifetime=60):
-        self._draw, self._fps = draw, fps
+    def __init__(self, draw=scene, fps=30, lifetime=60, tcp_refusal=None):
+        """With `tcp_refusal`, the status that it answers to TCP, it sends over UDP alone."""
+        self._draw, self._fps, self._tcp_refusal = draw, fps, tcp_refusal
+        self._udp = socket.socket(type=socket.SOCK_DGRAM)
+        self._udp.bind(("127.0.0.1", 0))
         self._began = time.monotonic()
         self._deadline = self._began + lifetime
         self._listener = socket.create_server(("127.0.0.1", 0))
@@ -47,6 +51,7 @@ class Camera:
         self._deadline = 0
         self._thread.join(10)
         self._listener.close()
+        self._udp.close()
 
     def _is_on(self):
         return not self.is_cut and time.monotonic() < self._deadline
@@ -67,6 +72,12 @@ class Camera:
                 status, fields = "401 Unauthorized", ['WWW-Authenticate: Basic realm="camera"']
             elif request.startswith("DESCRIBE"):
                 fields, body = ["Content-Type: application/sdp"], _SDP
+            elif ports := re.search(r"client_port=(\d+)-\d+", request):
+                self._udp.connect(("127.0.0.1", int(ports[1])))
+                own = self._udp.getsockname()[1]
+                fields.append(f"Transport: RTP/AVP;unicast;{ports[0]};server_port={own}-{own}")
+            elif request.startswith("SETUP") and self._tcp_refusal:
+                status = self._tcp_refusal
             elif request.startswith("SETUP"):
                 fields.append("Transport: RTP/AVP/TCP;unicast;interleaved=0-1")
             fields += [re.search(r"CSeq: \d+", request)[0], f"Content-Length: {len(body)}"]
@@ -91,6 +102,36 @@ class Camera:
                 for number, unit in enumerate(units, 1):
                     kind = 96 | (number == len(units)) << 7
                     rtp = struct.pack("!BBHII", 0x80, kind, sequence % 65536, packet.pts, 1) + unit
-                    client.sendall(struct.pack("!cBH", b"$", 0, len(rtp)) + rtp)
+                    if self._tcp_refusal:
+                        self._udp.send(rtp)
+                    else:
+                        client.sendall(struct.pack("!cBH", b"$", 0, len(rtp)) + rtp)
                     sequence += 1
             time.sleep(max(0, now + 1 / self._fps - self.now()))
+
+
+@contextmanager
+def web_server(answer):
+    """Gives its URL. `answer(path)` is a content type, and bytes or an iterator of bytes."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            kind, body = answer(self.path)
+            self.send_response(200)
+            self.send_header("Content-Type", kind)
+            if isinstance(body, bytes):
+                self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            with suppress(OSError):
+                for part in [body] if isinstance(body, bytes) else body:
+                    self.wfile.write(part)
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()

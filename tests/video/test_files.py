@@ -1,14 +1,18 @@
 """Video files become upright images at the model's rate."""
 
+import threading
 from fractions import Fraction
 
 import av
 import numpy as np
 import pytest
+from PIL import Image
 
 from estanet import InputError
 from estanet.video import watch
-from tests.video.support import scene, write_sound, write_video
+from estanet.video.file import VideoFile
+from estanet.video.sampling import Sampler
+from tests.video.support import write_sound, write_video
 
 UNEVEN = np.cumsum([0, *np.random.default_rng(0).choice([10, 20, 30, 70], 90)]) / 600
 
@@ -53,25 +57,116 @@ def test_a_variable_rate_is_sampled_by_timestamps(tmp_path, offset):
     assert seen == [told(shade(time)) for time in shown]
 
 
-def test_timestamps_that_start_again_do_not_stop_the_clock(tmp_path):
-    part = write_video(tmp_path / "a.ts", np.arange(60) / 30).read_bytes()
-    (tmp_path / "joined.ts").write_bytes(part + part)
-    assert len(list(watch(tmp_path / "joined.ts", 10))) == 40
+def remux(source, target, cover=False):
+    """The same packets in another container, perhaps after a still track."""
+    with av.open(str(source)) as old, av.open(str(target), "w") as new:
+        still = cover and new.add_stream("libx264", 30, width=128, height=32)
+        track = new.add_stream_from_template(old.streams.video[0])
+        track.time_base = Fraction(1, 600)
+        if still:
+            frame = av.VideoFrame.from_ndarray(shade(1), format="rgb24")
+            new.mux([*still.encode(frame), *still.encode()])
+        for packet in old.demux(video=0):
+            if packet.size:
+                packet.stream = track
+                new.mux(packet)
+    return target
 
 
-@pytest.mark.parametrize("turn", [90, 180, -90])
-def test_a_rotation_tag_is_honoured(tmp_path, turn):
-    image, _ = next(watch(write_video(tmp_path / "a.mp4", [0, 0.1], turn=turn), 10))
-    assert np.abs(image.astype(int) - scene(0)).mean() < 4
+def assert_plays(path, times, rate=None):
+    """Its length, which labels are checked against, must agree with its pictures."""
+    video = VideoFile(path, rate)
+    assert [told(image) for image in video.images(10)] == [told(shade(time)) for time in times]
+    assert video.seconds == pytest.approx(len(times) / 10, abs=0.04)
 
 
-def test_pixels_that_are_not_square_are_made_so(tmp_path):
-    with av.open(str(tmp_path / "a.mp4"), "w") as container:
-        track = container.add_stream("libx264", rate=10, width=64, height=48)
-        track.codec_context.sample_aspect_ratio = Fraction(3, 2)
-        frame = av.VideoFrame.from_ndarray(scene(0), format="rgb24")
-        container.mux([*track.encode(frame), *track.encode()])
-    assert next(watch(tmp_path / "a.mp4", 10))[0].shape == (48, 96, 3)
+@pytest.mark.parametrize("name", ["b.avi", "b.asf", "b.flv", "b.h264"])
+def test_b_frames_do_not_stretch_a_format_that_stores_no_times_to_show_them(tmp_path, name):
+    source = write_video(tmp_path / "a.ts", np.arange(90) / 30, shade)
+    assert_plays(remux(source, tmp_path / name), np.arange(30) / 10, rate=30)
+
+
+def test_b_frames_stamped_in_decoding_order_keep_the_length(tmp_path):
+    source = write_video(tmp_path / "a.ts", np.arange(90) / 30, shade)
+    path = remux(remux(source, tmp_path / "b.avi"), tmp_path / "c.mkv")
+    seen = [told(image) / 60 for image, _ in watch(path, 10)]
+    np.testing.assert_allclose(seen[:30], np.arange(30) / 10, atol=0.11)
+    assert len(seen) <= 31
+
+
+def test_a_still_cover_is_not_taken_for_the_video(tmp_path):
+    source = write_video(tmp_path / "a.mp4", np.arange(90) / 30, shade)
+    seen = [told(image) for image, _ in watch(remux(source, tmp_path / "b.mkv", cover=True), 10)]
+    assert seen == [told(shade(tick / 10)) for tick in range(30)]
+
+
+@pytest.mark.parametrize(("first", "second"), [(0, 0), (0, 100), (5000, 0), (0, 1)])
+@pytest.mark.parametrize("suffix", [".ts", ".h264"])
+def test_pieces_joined_with_cat_play_one_after_the_other(tmp_path, suffix, first, second):
+    with (tmp_path / f"joined{suffix}").open("wb") as joined:
+        for start, shown, count in ((first, 0, 60), (second, 2, 30)):
+            times, shift = start + np.arange(count) / 30, shown - start
+            part = write_video(tmp_path / "part.ts", times, lambda t, shift=shift: shade(t + shift))
+            joined.write(remux(part, tmp_path / f"copy{suffix}").read_bytes())
+    assert_plays(tmp_path / f"joined{suffix}", np.arange(30) / 10, rate=30)
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.flv"])
+def test_joined_pieces_that_cannot_be_read_are_named(tmp_path, name, caplog):
+    part = write_video(tmp_path / name).read_bytes()
+    VideoFile(tmp_path / name)
+    assert not caplog.text
+    (tmp_path / name).write_bytes(part + part)
+    assert VideoFile(tmp_path / name).seconds > 11 or "several videos end to end" in caplog.text
+
+
+def test_raw_h264_is_believed_unless_its_rate_is_the_tick_of_a_clock(tmp_path):
+    with av.open(str(tmp_path / "a.h264"), "w") as container:
+        track = container.add_stream("libx264", 5, width=128, height=32)
+        for number in range(15):
+            container.mux(track.encode(av.VideoFrame.from_ndarray(shade(number / 5), "rgb24")))
+        container.mux(track.encode())
+    assert_plays(tmp_path / "a.h264", np.arange(30) // 2 / 5)
+    with pytest.raises(InputError, match="does not state its frame rate"):
+        VideoFile(write_video(tmp_path / "b.h264"))  # it says 600
+
+
+def test_a_file_that_states_no_rate_needs_one(tmp_path, caplog):
+    path = tmp_path / "a.mjpeg"
+    with path.open("wb") as file:
+        for number in range(15):
+            Image.fromarray(shade(number / 5)).save(file, "JPEG")
+    with pytest.raises(InputError, match=r"a\.mjpeg does not state its frame rate.*--source-fps"):
+        next(watch(path, 10))
+    assert_plays(path, np.arange(30) // 2 / 5, rate=5)
+    assert len(list(watch(f"{path}#rate=15/2", 10))) == 20
+    assert len(list(watch(f"{write_video(tmp_path / 'a.mp4')}#rate=5", 10))) == 60
+    assert "a.mp4 states its own rate" in caplog.text
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("times", [np.arange(90) / 30, UNEVEN], ids=["even", "uneven"])
+def test_leaving_unused_b_frames_undecoded_changes_no_pixel(tmp_path, monkeypatch, times, threads):
+    path = write_video(tmp_path / "a.mp4", times)
+    with av.open(str(path)) as container:
+        frames = list(container.decode(video=0))
+    decoded, decode = [], Sampler._decode
+    monkeypatch.setattr(
+        Sampler, "_decode", lambda *given: (decoded.append(f) or f for f in decode(*given))
+    )
+    for tick, (image, _) in enumerate(watch(path, 10, threads=threads)):
+        shown = [frame for frame in frames if frame.time - frames[0].time < tick / 10 + 1e-6][-1]
+        np.testing.assert_array_equal(image, shown.to_ndarray(format="rgb24"))
+    assert 30 < len(decoded) < 0.9 * len(frames)
+
+
+def test_leaving_the_loop_ends_the_decoding_thread(tmp_path):
+    before = set(threading.enumerate())
+    images = watch(write_video(tmp_path / "a.mp4"), 10, threads=2)
+    next(images)
+    assert len(set(threading.enumerate()) - before) == 1
+    images.close()
+    assert set(threading.enumerate()) <= before
 
 
 @pytest.mark.parametrize(

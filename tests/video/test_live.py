@@ -1,23 +1,27 @@
 """A live source stays live, keeps the clock, outlives a break, and keeps its password."""
 
+import io
 import logging
 import signal
 import subprocess
+import sys
 import threading
 import time
 import traceback
+from itertools import groupby
 from types import SimpleNamespace
 
 import av
 import numpy as np
 import pytest
+from PIL import Image
 
 from estanet import InputError
-from estanet.video import connection, watch
-from estanet.video.address import public_name
-from estanet.video.decoding import Clock
+from estanet.video import decoding, pictures, playout, watch
+from estanet.video.address import parse_source, public_name
+from estanet.video.decoding import Clock, Timing
 from tests.support import assert_refused, call, program
-from tests.video.camera import PASSWORD, Camera
+from tests.video.camera import PASSWORD, Camera, web_server
 from tests.video.support import read_rows, write_video
 
 
@@ -63,16 +67,232 @@ def test_a_frame_without_a_timestamp_loses_no_time():
     assert [clock.advance(stamp, 3, 10) for stamp in stamps] == [0, 0.5, 3.5, 8.5, 9]
 
 
-def test_a_decoder_that_is_too_slow_skips_to_key_frames(tmp_path, monkeypatch):
-    path = write_video(tmp_path / "a.mp4", np.arange(600) / 10, dial, fps=10, codec="mpeg4")
-    spent = 0.0
-    monkeypatch.setattr(connection, "time", SimpleNamespace(monotonic=lambda: spent))
+@pytest.fixture
+def wall(monkeypatch):
+    """A wall clock that moves only when it is told to, or waited on."""
+    wall = SimpleNamespace(now=0.0)
+    wall.wait = lambda seconds: setattr(wall, "now", wall.now + seconds)
+    monkeypatch.setattr(playout, "time", SimpleNamespace(monotonic=lambda: wall.now))
+    return wall
+
+
+def played(path, wall, arrival, *, cost=0.0, is_segmented=False):
+    """A row a frame: when it was filmed, its time on the model's clock, and on the wall clock."""
+    rows = []
     with av.open(str(path)) as container:
-        for frame in connection._keeping_up(container, container.streams.video[0]):
-            assert time_on(frame.to_ndarray(format="rgb24")) == pytest.approx(frame.time)
-            spent = max(spent, frame.time) + 0.3  # three times too slow
-            assert spent - frame.time < 2
-    assert spent > 55
+        track = container.streams.video[0]
+        packets = [packet for packet in container.demux(track) if packet.size]
+        arrivals = [(packet, arrival(number)) for number, packet in enumerate(packets)]
+        player = playout.Playout(Timing(container, track, None), is_segmented, wall)
+        for frame, seconds in player.frames(arrivals, track):
+            rows.append((time_on(frame.to_ndarray(format="rgb24")), seconds, wall.now))
+            wall.now += cost
+    return np.array(rows).T
+
+
+@pytest.fixture(scope="module")
+def minute(tmp_path_factory):
+    """At 10 FPS, with B-frames, and a key frame each second."""
+    path = tmp_path_factory.mktemp("minute") / "a.ts"
+    with av.open(str(path), "w") as container:
+        options = {"x264-params": "keyint=10:bframes=3:b-adapt=0:scenecut=0", "crf": "12"}
+        track = container.add_stream("libx264", 10, options, width=160, height=32)
+        for number in range(600):
+            container.mux(track.encode(av.VideoFrame.from_ndarray(dial(number / 10), "rgb24")))
+        container.mux(track.encode())
+    return path
+
+
+def test_a_decoder_that_is_too_slow_skips_to_key_frames_among_b_frames(minute, wall):
+    filmed, counted, now = played(minute, wall, lambda number: number / 10, cost=0.3)
+    assert (now - filmed).max() < 2.1  # 1 s of lag, and the frames that the decoder holds
+    assert filmed[-1] > 58
+    assert np.abs(counted - filmed).max() < 0.6
+
+
+def test_a_decoder_that_just_keeps_up_skips_no_b_frame_and_adds_no_delay(minute, wall):
+    filmed, counted, now = played(minute, wall, lambda number: number / 10, cost=0.095)
+    np.testing.assert_allclose(counted, np.arange(598) / 10, atol=1e-6)
+    np.testing.assert_allclose(now - filmed, 0.2, atol=1e-6)  # the two frames of reordering
+
+
+@pytest.mark.parametrize("true_rate", [2, 5, 9.9, 10.1, 30])
+def test_timestamps_that_run_fast_or_slow_are_held_against_the_wall_clock(minute, wall, true_rate):
+    _, counted, now = played(minute, wall, lambda number: number / true_rate)
+    assert np.abs(counted - (now - now[0])).max() < 1.3
+
+
+@pytest.mark.parametrize(("burst", "is_segmented"), [(20, True), (100, True), (20, False)])
+def test_bursts_are_spread_out_and_late_by_one_burst(minute, wall, burst, is_segmented):
+    def arrival(number):
+        return (number // burst + 1) * burst / 10
+
+    filmed, counted, now = played(minute, wall, arrival, is_segmented=is_segmented)
+    learnt = 0 if is_segmented else 3 * burst
+    assert np.diff(now)[learnt:].min() > 0.09
+    np.testing.assert_allclose(np.diff(counted)[learnt:], 0.1, atol=1e-6)
+    assert (now - filmed).max() < burst / 10 + 0.3
+
+
+def test_one_stall_leaves_no_delay_behind(minute, wall):
+    filmed, _, now = played(minute, wall, lambda n: 13 if 100 <= n < 130 else n / 10)
+    assert (now - filmed)[filmed > 13].max() < 0.3
+
+
+def jpeg(seconds):
+    file = io.BytesIO()
+    Image.fromarray(dial(seconds)).save(file, "JPEG", quality=95, comment=bytes(4000))
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("kind", ["multipart/x-mixed-replace; boundary=cut", "video/x-motion-jpeg"])
+def test_mjpeg_over_http_keeps_to_the_wall_clock(kind):
+    def film():
+        began = time.monotonic()
+        while True:
+            image = jpeg(time.monotonic() - began)
+            head = f"--cut\r\nContent-Type: image/jpeg\r\nContent-Length: {len(image)}\r\n\r\n"
+            yield head.encode() + image + b"\r\n" if "multipart" in kind else image
+            time.sleep(0.2)
+
+    seen, clock = [], 0
+    with web_server(lambda path: (kind, film())) as url:
+        for image, frames in watch(url, 10):
+            clock += frames
+            seen.append((time_on(image), clock / 10))
+            if len(seen) == 12:
+                break
+    filmed, counted = (np.array(seen[-1]) - seen[2]).tolist()
+    assert filmed > 1.5
+    assert counted == pytest.approx(filmed, abs=0.6)
+
+
+def test_live_hls_is_seen_whole_and_ends_with_its_playlist(tmp_path):
+    parts = [
+        write_video(tmp_path / f"{n}.ts", n + np.arange(10) / 10, dial, fps=10) for n in range(4)
+    ]
+    asked = []
+
+    def answer(path):
+        if path.endswith(".ts"):
+            return "video/mp2t", parts[int(path[1])].read_bytes()
+        asked.append(time.monotonic())
+        count = min(4, 1 + int(asked[-1] - asked[0]))
+        lines = ["#EXTM3U", "#EXT-X-TARGETDURATION:1", "#EXT-X-MEDIA-SEQUENCE:0"]
+        lines += [f"#EXTINF:1.0,\n{number}.ts" for number in range(count)]
+        lines += ["#EXT-X-ENDLIST"] * (count == 4)
+        return "application/vnd.apple.mpegurl", "\n".join([*lines, ""]).encode()
+
+    with web_server(answer) as url:
+        seen = [(time_on(image), frames) for image, frames in watch(f"{url}/live.m3u8", 10)]
+    assert sum(frames for _, frames in seen) == pytest.approx(40, abs=3)
+    assert len(seen) > 25  # all, unless this machine stalls; bursts would leave 4
+    assert seen[-1][0] == 3.9
+
+
+def test_a_recording_at_a_url_is_played_once(tmp_path, caplog):
+    video = write_video(tmp_path / "a.mkv", np.arange(30) / 30, dial).read_bytes()
+    with web_server(lambda path: ("video/x-matroska", video)) as url:
+        assert sum(frames for _, frames in watch(f"{url}/a.mkv", 10)) == 10
+    assert "is a recording" in caplog.text
+
+
+def test_a_file_plays_at_the_pace_of_the_wall_clock_once_or_for_ever(tmp_path):
+    path = write_video(tmp_path / "a#1.mp4", np.arange(5) / 10, dial, fps=10)
+    assert sum(frames for _, frames in watch(f"{path}#realtime", 10)) == 5
+    began, clock = time.monotonic(), 0
+    for image, frames in watch(f"{path}#loop", 10):
+        clock += frames
+        assert time_on(image) == (clock - 1) % 5 / 10
+        assert time.monotonic() - began >= (clock - 1) / 10
+        if clock > 11:
+            break
+    assert clock > 11
+
+
+@pytest.mark.parametrize("refusal", ["461 Unsupported Transport", "400 Bad Request"])
+def test_rtsp_falls_back_to_udp_unless_tcp_is_asked_for(refusal, caplog):
+    with Camera(dial, tcp_refusal=refusal) as camera:
+        with pytest.raises(InputError, match="cannot open"):
+            next(watch(f"{camera.url}#transport=tcp", 10))
+        assert next(watch(camera.url, 10))[0].shape == (32, 160, 3)
+    assert "UDP is used" in caplog.text
+
+
+def test_a_camera_that_is_off_at_first_is_waited_for_and_reports_its_state(caplog):
+    states, waits, stop = [], [], threading.Event()
+
+    def on_state(is_up, cause):
+        states.append((is_up, cause, threading.current_thread()))
+        camera.is_cut = is_up
+        if len(states) > 2 and is_up:
+            stop.set()
+
+    with Camera(dial) as camera:
+        camera.is_cut = True
+        hooks = {
+            "on_state": on_state,
+            "on_wait": lambda: waits.append(camera.now() < 50 or stop.set()),
+        }
+        seen = list(pictures(camera.url, 10, stop=stop, retry=True, **hooks))
+    assert [is_up for is_up, _ in groupby(state[0] for state in states)][:3] == [False, True, False]
+    assert all(
+        bool(cause) != is_up and thread is threading.current_thread()
+        for is_up, cause, thread in states
+    )
+    assert seen and waits
+    assert PASSWORD not in str(states) + caplog.text + repr(parse_source(camera.url))
+
+
+def test_a_local_camera_is_asked_for_its_size_rate_and_format(tmp_path, monkeypatch, caplog):
+    path, asked, real_open = write_video(tmp_path / "a.mp4", fps=10), {}, av.open
+    monkeypatch.setattr(av, "open", lambda **given: asked.update(given) or real_open(str(path)))
+    monkeypatch.setattr(sys, "platform", "linux")
+    next(watch("97#size=1280x720&rate=30&format=MJPG", 10))
+    assert (asked["file"], asked["format"]) == ("/dev/video97", "v4l2")
+    options = {"video_size": "1280x720", "framerate": "30", "input_format": "mjpeg"}
+    assert asked["container_options"] == options
+    assert "does not offer 1280x720, and gives 64x48" in caplog.text
+    assert "does not offer 30 FPS, and gives 10" in caplog.text
+
+
+def test_hardware_decodes_live_video_where_a_device_opens(monkeypatch):
+    asked, real_open = [], av.open
+    monkeypatch.setattr(decoding, "_opens", lambda device: device == "cuda")
+    monkeypatch.setattr(
+        av, "open", lambda hwaccel, **given: asked.append(hwaccel) or real_open(**given)
+    )
+    for options in ("", "#decoder=cpu"):
+        with Camera(dial) as camera:
+            next(watch(camera.url + options, 10))
+    assert asked[0].allow_software_fallback and asked[-1] is None
+    with pytest.raises(InputError, match=r"'vaapi' has no device.*auto, cpu, cuda"):
+        next(pictures(f"{camera.url}#decoder=vaapi", 10, retry=True))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("97#sise=640x480", "no option 'sise'; a camera takes rate, size"),
+        ("97#size=big", "as size=1280x720"),
+        ("97#rate=0", "from 0.01 to 1000"),
+        ("97#rate=5&rate=6", "write it once"),
+        ("a.mp4#loop=no", "with no value"),
+        ("a.mp4#size=64x48", "no option 'size'"),
+        ("http://127.0.0.1/#transport=udp", "is not RTSP"),
+        (f"rtsp://127.0.0.1/?pw=a#{PASSWORD}&rate=5", "no option by that name"),
+    ],
+)
+def test_a_wrong_option_is_refused(text, words):
+    with pytest.raises(InputError, match=words):
+        parse_source(text)
+
+
+@pytest.mark.parametrize(
+    "text", ["rtsp://u:p#live@127.0.0.1/a", "rtsp://127.0.0.1/pw=a#b", "take#2.mp4"]
+)
+def test_a_mark_in_a_password_or_a_name_starts_no_options(text):
+    assert parse_source(text).location == text
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -1,20 +1,102 @@
-"""Tells a camera from a file, and names either without giving a password away."""
+"""What a source's text says: where the video is, its options, and a name without a password."""
 
+import difflib
+import logging
+import math
+import os
 import re
+import stat
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
+
+from estanet.errors import InputError
+
+log = logging.getLogger(__name__)
+
+STDIN = "/dev/stdin"
 
 _URL = re.compile(r"(?P<scheme>[A-Za-z][\w+.-]*://)(?P<rest>.*)", re.DOTALL)
 _HOST = re.compile(r"(\[[\da-fA-F:.]+\]|[\w.-]+)(:\d{1,5})?(?=$|[/?#])")
+_OPTIONS = {  # that each kind of source takes
+    "file": ("rate", "realtime", "loop", "decoder"),
+    "pipe": ("rate", "live", "size", "format", "decoder"),
+    "camera": ("rate", "size", "format", "decoder"),
+    "stream": ("rate", "transport", "decoder"),
+}
+_VALUES = {  # an option's pattern, and an example
+    "rate": (r"=\d+(\.\d+)?(/[1-9]\d*)?", "rate=30"),
+    "size": (r"=[1-9]\d{0,3}x[1-9]\d{0,3}", "size=1280x720"),
+    "format": (r"=\w+", "format=nv12"),
+    "transport": (r"=(tcp|udp)", "transport=tcp or transport=udp"),
+    "decoder": (r"=\w+", "decoder=cpu"),
+    **{switch: ("", f"{switch}, with no value") for switch in ("live", "realtime", "loop")},
+}
+_FORMATS = {  # V4L2's and GStreamer's names, and FFmpeg's
+    **{"mjpg": "mjpeg", "yuyv": "yuyv422", "yuy2": "yuyv422", "uyvy": "uyvy422"},
+    **{"i420": "yuv420p", "yu12": "yuv420p", "grey": "gray", "gray8": "gray"},
+    **{"rgb": "rgb24", "bgr": "bgr24", "rgbx": "rgb0", "bgrx": "bgr0"},
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """Made by `parse_source`. docs/cameras.md explains the options."""
+
+    location: str = field(repr=False)  # may hold a password
+    kind: str  # file, pipe, camera or stream
+    rate: float | None = None
+    size: str | None = None
+    format: str | None = None
+    transport: str | None = None
+    decoder: str | None = None
+    live: bool = False
+    realtime: bool = False
+    loop: bool = False
+
+    @property
+    def name(self) -> str:
+        """Safe to show."""
+        return "standard input" if self.location == STDIN else public_name(self.location)
+
+    @property
+    def is_file(self) -> bool:
+        return self.kind == "file"
+
+    @property
+    def is_live(self) -> bool:
+        """Whether it goes on without waiting for its reader."""
+        return self.kind in ("camera", "stream") or self.live or self.realtime or self.loop
+
+
+def parse_source(source: "str | int | os.PathLike[str] | Source") -> Source:
+    """Options follow a #, as in `0#size=1280x720&rate=30`. It opens no camera."""
+    if isinstance(source, Source):
+        return source
+    location, options = _split(str(source))
+    location = STDIN if location == "-" else location
+    parsed = Source(location, _kind(location))
+    if not _URL.match(location) and parsed.kind != "camera" and public_name(location) != location:
+        raise InputError(f"{parsed.name} is not a URL; start it with rtsp:// or http://")
+    for option in options:
+        parsed = _with_option(parsed, option)
+    if parsed.kind == "pipe" and bool(parsed.size) != bool(parsed.format):
+        raise InputError(
+            f"raw frames on {parsed.name} need both options, as in #size=1280x720&format=nv12"
+        )
+    if parsed.transport and not location.lower().startswith("rtsp://"):
+        raise InputError(f"{parsed.name} is not RTSP, so it has no transport; remove that option")
+    return parsed
 
 
 def is_camera(source: str) -> bool:
     return bool(re.fullmatch(r"/dev/(video|v4l/).+", source)) or (
-        source.isascii() and source.isdigit() and not Path(source).exists()
+        source.isascii() and source.isdigit() and not _exists(source)
     )
 
 
 def is_live(source: str) -> bool:
-    return is_camera(source) or bool(_URL.match(source))
+    return parse_source(source).is_live
 
 
 def public_name(source: str) -> str:
@@ -23,7 +105,7 @@ def public_name(source: str) -> str:
         return f"camera {source}"
     url = _URL.match(source)
     if not url:
-        is_mistyped_url = re.search(r":.*@", source) and not Path(source).exists()
+        is_mistyped_url = re.search(r":.*@", source) and not _exists(source)
         return "the address with a password" if is_mistyped_url else source
     login, _, place = url["rest"].rpartition("@")
     host = _HOST.match(place)
@@ -31,3 +113,64 @@ def public_name(source: str) -> str:
     if not host or re.search(r"[/?#]", login):
         return f"{url['scheme']}..."
     return f"{url['scheme']}{host[0]}"
+
+
+def _split(text: str) -> tuple[str, list[str]]:
+    """A # may also belong to a file's name or to a password."""
+    location, mark, tail = text.rpartition("#")
+    if not mark or "@" in tail or _exists(text):
+        return text, []
+    options = re.split("[&,]", tail)
+    keys = [option.partition("=")[0].lower() for option in options]
+    if any(difflib.get_close_matches(key, _VALUES, cutoff=0.75) for key in keys):
+        return location, options
+    if _URL.match(text):
+        log.warning("what follows # is no option, so it is sent to %s", public_name(text))
+    elif location == "-" or is_camera(location) or _exists(location):
+        return location, options
+    return text, []
+
+
+def _exists(name: str) -> bool:
+    return os.access(name, os.F_OK)  # unlike Path.exists, it takes a long URL too
+
+
+def _kind(location: str) -> str:
+    if is_camera(location):
+        return "camera"
+    if _URL.match(location):
+        return "stream"
+    try:
+        mode = Path(location).stat().st_mode
+        if stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode) or stat.S_ISCHR(mode):
+            return "pipe"
+        if location.endswith(".m3u8") and b"#EXT-X-ENDLIST" not in Path(location).read_bytes():
+            return "stream"  # a playlist that is still being written
+    except (OSError, ValueError):
+        pass  # opening it will name the cause
+    return "file"
+
+
+def _with_option(source: Source, option: str) -> Source:
+    key, equals, text = option.lower().partition("=")
+    allowed = _OPTIONS[source.kind]
+    if key not in allowed:
+        # In a URL, it may be the end of a password.
+        named = repr(key) if key in _VALUES or source.kind != "stream" else "by that name"
+        raise InputError(
+            f"{source.name} has no option {named}; a {source.kind} takes {', '.join(allowed)}"
+        )
+    pattern, example = _VALUES[key]
+    if not re.fullmatch(pattern, equals + text, re.ASCII) or getattr(source, key):
+        raise InputError(f"cannot read {source.name}'s option {key}; write it once, as {example}")
+    value: Any = _FORMATS.get(text, text) if equals else True
+    if key == "rate":
+        frames, _, seconds = text.partition("/")
+        value = checked_rate(float(frames) / float(seconds or 1))
+    return replace(source, **{key: value})
+
+
+def checked_rate(rate: float) -> float:
+    if not (math.isfinite(rate) and 0.01 <= rate <= 1000):
+        raise InputError(f"a source's rate is {rate:g}; it must be from 0.01 to 1000 FPS")
+    return rate

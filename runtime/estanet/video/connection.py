@@ -1,71 +1,78 @@
-"""One connection to a camera or a stream."""
+"""Opens one connection to a camera, a stream or a live pipe."""
 
-import logging
-import math
+import re
 import sys
-import time
-from collections.abc import Generator, Iterator
-from contextlib import suppress
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from estanet.extras import require
-from estanet.video.address import is_camera, public_name
-from estanet.video.decoding import Clock, packet_time, pixel_aspect, usual_interval, video_track
+from estanet.video.address import Source
+from estanet.video.decoding import hardware_decoder
+from estanet.video.pipe import Pipe, raw_format
 
 if TYPE_CHECKING:
-    from av import VideoFrame, VideoStream
     from av.container import InputContainer
 
-log = logging.getLogger(__name__)
-
 _TIMEOUTS = (10.0, 5.0)  # seconds to connect, and of silence that count as a break
-_MOST_LAG = 1.0  # seconds that the decoder may fall behind
-_OPTIONS = {
-    "rtsp_transport": "tcp",  # UDP loses packets, and with them whole pictures
+_SEGMENT_TIMEOUTS = (30.0, 30.0)  # HLS is silent between segments, so sockets are timed instead
+_QUICK_START = {
     "analyzeduration": "500000",  # microseconds; the default delays each connection by 5 s
     "fpsprobesize": "0",  # timestamps give the rate, so no frames wait while it is guessed
 }
+_WEB = {
+    "rw_timeout": "10000000",  # microseconds
+    "formatprobesize": "16384",  # bytes; small JPEGs would take minutes to fill the default
+    "live_start_index": "-1",  # HLS starts at its newest segment, and not three back
+}
+_RTSP = {"buffer_size": "4194304"}  # bytes; a key frame overflows UDP's usual buffer
 
 
-def receive(address: str, threads: int) -> Generator[tuple["VideoFrame", float], None, None]:
-    """Frames and their pixel aspect. A break raises ConnectionError, which never holds the URL."""
+@contextmanager
+def connect(source: Source, ended: threading.Event) -> Iterator["InputContainer"]:
+    """A break raises ConnectionError, which never holds the URL."""
     av = require("av")
+    hardware = hardware_decoder(source.decoder or "auto")
     try:
-        with av.open(**_target(address), timeout=_TIMEOUTS, metadata_errors="ignore") as container:
-            track = video_track(container, public_name(address))
-            track.thread_type = "AUTO"
-            track.codec_context.thread_count = threads
-            for frame in _keeping_up(container, track):
-                yield frame, pixel_aspect(track)
+        with ExitStack() as stack:
+            if source.kind == "pipe":
+                raw = raw_format(source)
+                pipe = stack.enter_context(closing(Pipe(source, ended)))
+                target = {"file": pipe, "container_options": _QUICK_START} | raw
+            else:
+                target = _camera(source) if source.kind == "camera" else _stream(source)
+            yield stack.enter_context(av.open(**target, metadata_errors="ignore", hwaccel=hardware))
         return
-    except av.error.ExitError:
-        cause = "it does not answer"
+    except (av.error.ExitError, TimeoutError):
+        failure: OSError = ConnectionError("it does not answer")
     except (av.FFmpegError, OSError) as error:
-        cause = error.strerror or "it cannot be read"
-    raise ConnectionError(cause)  # out here, so that FFmpeg's error is not chained to it
+        errors = av.error
+        refusals = (errors.HTTPUnauthorizedError, errors.HTTPForbiddenError, ConnectionRefusedError)
+        kind = ConnectionRefusedError if isinstance(error, refusals) else ConnectionError
+        failure = kind(error.strerror or "it cannot be read")
+    raise failure from None  # FFmpeg's error holds the URL
 
 
-def _target(address: str) -> dict[str, Any]:
-    if not is_camera(address):
-        return {"file": address, "container_options": _OPTIONS}
+def _camera(source: Source) -> dict[str, Any]:
+    address, rate = source.location, source.rate and f"{source.rate:g}"
+    options = {"video_size": source.size}
     if sys.platform == "darwin":
-        return {"file": address, "format": "avfoundation", "options": {"framerate": "30"}}
-    return {"file": f"/dev/video{address}" if address.isdigit() else address, "format": "v4l2"}
+        form = "avfoundation"
+        options |= {"framerate": rate or "30", "pixel_format": source.format}
+    else:
+        form, address = "v4l2", f"/dev/video{address}" if address.isdigit() else address
+        options |= {"framerate": rate or None, "input_format": source.format}
+    chosen = {key: value for key, value in options.items() if value}
+    return {"file": address, "format": form, "container_options": chosen, "timeout": _TIMEOUTS}
 
 
-def _keeping_up(container: "InputContainer", track: "VideoStream") -> Iterator["VideoFrame"]:
-    """Where decoding itself is too slow, skips to a later key frame, so that nothing queues."""
-    av = require("av")
-    filmed, now, lag = Clock(), 0.0, 0.0
-    skipping = told = False
-    for packet in container.demux(track):
-        began = time.monotonic()
-        skipping = lag > _MOST_LAG or (skipping and not packet.is_keyframe)
-        if not skipping:
-            with suppress(av.InvalidDataError):  # as when joining between key frames
-                yield from track.decode(packet)
-        elif not told:
-            log.warning("decoding is too slow, so frames are skipped; lower the resolution")
-            told = True
-        before, now = now, filmed.advance(packet_time(packet), usual_interval(track), math.inf)
-        lag = max(0.0, lag + time.monotonic() - began - (now - before))
+def _stream(source: Source) -> dict[str, Any]:
+    if re.match(r"https?://|[^:]*$", source.location, re.IGNORECASE):
+        options, timeouts = _QUICK_START | _WEB, _SEGMENT_TIMEOUTS
+    elif source.location.lower().startswith("rtsp"):
+        options = _QUICK_START | _RTSP | {"rtsp_transport": source.transport or "tcp"}
+        timeouts = _TIMEOUTS
+    else:
+        options, timeouts = _QUICK_START, _TIMEOUTS
+    return {"file": source.location, "container_options": options, "timeout": timeouts}

@@ -1,133 +1,204 @@
-"""A video file, sampled by its timestamps."""
+"""A video file: whether it is whole, how long it is, and its pictures."""
 
 import logging
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+import struct
+from array import array
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
+from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from estanet.errors import InputError
 from estanet.extras import require
 from estanet.io.text import clock
+from estanet.video.address import Source, checked_rate
 from estanet.video.decoding import (
     Clock,
-    frames_before,
+    Timing,
+    hardware_decoder,
     packet_time,
-    pixel_aspect,
-    usual_interval,
+    packets,
     video_track,
 )
 from estanet.video.picture import Picture
 from estanet.video.preprocessing import Pixels
+from estanet.video.sampling import Sampler, decoded_ahead
 
 if TYPE_CHECKING:
-    from av import VideoFrame, VideoStream
+    from av import Packet
     from av.container import InputContainer
 
 log = logging.getLogger(__name__)
 
-_MOST_DAMAGE = 1.0  # seconds of frames that may fail to decode
-_LONGEST_STILL = 600.0  # seconds; a longer leap is a break in the timestamps
 _MISSING = 0.5  # seconds that a whole file may lack of the length in its header
+
+
+class MissingRateError(InputError):
+    """A video holds bare pictures, and nothing says how fast they were filmed."""
+
+
+def missing_rate(name: object, other_cure: str = "") -> MissingRateError:
+    return MissingRateError(
+        f"{name} does not state its frame rate; give the rate at which it was filmed, with "
+        f"--source-fps N, or #rate=N after a source's name{other_cure}"
+    )
 
 
 class VideoFile:
     """Opening reads the file through, without decoding, so that a cut one is refused at once."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        with self._open() as (container, track):
-            self.seconds = self._measure(container, track)
+    def __init__(self, path: Path, rate: float | None = None, name: str | None = None) -> None:
+        """`rate` serves only a file that states none. `name` stands for the path in messages."""
+        self.path, self._name = path, name or path
+        rate = None if rate is None else checked_rate(rate)
+        with self._open() as container:
+            video_track(container, self._name)
+            tracks = {
+                track.index: _Timestamps(Timing(container, track, rate))
+                for track in container.streams.video
+                if track.codec_context is not None
+            }
+            counts = self._read_through(container, tracks)
+            self._track = video_track(container, self._name, counts).index
+        stamps = tracks[self._track]
+        if not stamps.count:
+            raise InputError(f"{self._name} has no frames; copy or record it again")
+        if stamps.count > 1 and not stamps.timing.is_known:
+            raise missing_rate(self._name)
+        self._timing, self.states_rate = stamps.timing, stamps.timing.states_rate
+        self.seconds = stamps.finish()  # the header's length covers the sound too
+        self._stamps = stamps.rising if stamps.is_plain and stamps.has_b_frames else array("d")
 
     def images(self, fps: float, threads: int = 1) -> Iterator[Pixels]:
-        return (picture.rgb() for picture in self.pictures(fps, threads))
+        """`pictures`, as RGB."""
+        with closing(self.pictures(fps, threads)) as pictures:
+            yield from (picture.rgb() for picture in pictures)
 
-    def pictures(self, fps: float, threads: int = 1) -> Iterator[Picture]:
-        """The picture that a player shows at 0, 1 / fps, 2 / fps and so on."""
-        given = 0
-        with self._open() as (container, track):
-            track.thread_type = "AUTO"
-            track.codec_context.thread_count = threads
-            for frame, until in _shown_until(self._decode(container, track), usual_interval(track)):
-                due = max(1, frames_before(until, fps))
-                if due > given:
-                    yield from [Picture(frame, pixel_aspect(track))] * (due - given)
-                    given = due
-        if not given:
-            raise InputError(f"{self.path} has no frame that can be decoded; record it again")
+    def pictures(
+        self, fps: float, threads: int = 1, decoder: str = "cpu"
+    ) -> Generator[Picture, None, None]:
+        """What a player shows at 0, 1 / fps, 2 / fps and so on."""
+        return decoded_ahead(self._pictures(fps, threads, decoder), threads)
+
+    def _pictures(self, fps: float, threads: int, decoder: str) -> Generator[Picture, None, None]:
+        with self._open(decoder) as container:
+            track = next(each for each in container.streams.video if each.index == self._track)
+            sampler = Sampler(self._name, self._timing, fps, self._stamps)
+            yield from sampler.pictures(container, track, threads)
 
     @contextmanager
-    def _open(self) -> Iterator[tuple["InputContainer", "VideoStream"]]:
-        av = require("av")
+    def _open(self, decoder: str = "cpu") -> Iterator["InputContainer"]:
+        av, hardware = require("av"), hardware_decoder(decoder)
         try:
             if self.path.stat().st_size == 0:
-                raise InputError(f"{self.path} is empty; copy or record it again")
+                raise InputError(f"{self._name} is empty; copy or record it again")
             # An absolute path cannot be taken for a protocol, as "take:1.mp4" would be.
-            with av.open(str(self.path.absolute()), metadata_errors="ignore") as container:
-                yield container, video_track(container, self.path)
+            path = str(self.path.absolute())
+            with av.open(path, metadata_errors="ignore", hwaccel=hardware) as container:
+                yield container
         except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
-            raise InputError(f"cannot read {self.path}: {error.strerror}") from error
+            raise InputError(f"cannot read {self._name}: {error.strerror}") from error
         except av.FFmpegError as error:
             raise InputError(
-                f"{self.path} is cut short, damaged or not a video; copy or record it again"
+                f"{self._name} is cut short, damaged or not a video; copy or record it again"
             ) from error
 
-    def _decode(self, container: "InputContainer", track: "VideoStream") -> Iterator["VideoFrame"]:
-        """Passes over a glitch, as players do. A camera's recording often starts with one."""
-        av, good, bad = require("av"), 0, 0
-        for packet in container.demux(track):
-            try:
-                frames = track.decode(packet)
-            except av.InvalidDataError:
-                bad += 1
-                if good and bad * usual_interval(track) > _MOST_DAMAGE:
-                    raise
-                continue
-            if frames and not good:
-                bad = 0  # those before the first key frame
-            good += len(frames)
-            yield from frames
-        if bad:
-            log.warning("%s has %d damaged frames, which were passed over", self.path, bad)
-
-    def _measure(self, container: "InputContainer", track: "VideoStream") -> float:
-        """The video track's length. The header's length covers the sound too."""
-        count, first, last, reached, broken = 0, math.inf, -math.inf, -math.inf, False
-        usual = usual_interval(track)
-        for packet in container.demux():
+    def _read_through(
+        self, container: "InputContainer", tracks: dict[int, "_Timestamps"]
+    ) -> dict[int, int]:
+        """Fills `tracks`, refuses a cut file, and returns each track's number of packets."""
+        counts = dict.fromkeys((track.index for track in container.streams), 0)
+        reached, broken, place = -math.inf, False, 0
+        usual = max((each.timing.usual for each in tracks.values()), default=0)
+        for packet in packets(container):
             if packet.size == 0:
                 continue
-            broken = packet.is_corrupt
-            is_video = packet.stream.index == track.index
-            count += is_video
+            broken = packet.is_corrupt and container.format.name != "mpjpeg"
+            place = packet.pos + packet.size if packet.pos else place
+            counts[packet.stream.index] += 1
+            if packet.stream.index in tracks and not packet.is_discard:
+                tracks[packet.stream.index].add(packet)
             if (start := packet_time(packet)) is not None:
-                end = start + (float((packet.duration or 0) * (packet.time_base or 0)) or usual)
-                reached = max(reached, end)
-                if is_video and not packet.is_discard:
-                    first, last = min(first, start), max(last, end)
-        if count == 0:
-            raise InputError(f"{self.path} has no frames; copy or record it again")
-        if first > last:  # a raw stream, with no timestamps
-            return count * usual
+                length = float((packet.duration or 0) * (packet.time_base or 0))
+                reached = max(reached, start + (length or usual))
         stated = ((container.duration or 0) + min(container.start_time or 0, 0)) / 1e6
-        if broken or reached < stated - _MISSING:
+        # A format that can be spliced has no header, so FFmpeg only guesses its length.
+        is_guess = any(each.timing.is_spliced for each in tracks.values())
+        if reached > -math.inf and (broken or (reached < stated - _MISSING and not is_guess)):
             raise InputError(
-                f"{self.path} is cut short: it ends at {clock(reached)} of {clock(stated)}; copy "
+                f"{self._name} is cut short: it ends at {clock(reached)} of {clock(stated)}; copy "
                 "it again, or keep what is there with: ffmpeg -i CUT -c copy WHOLE"
             )
-        return last - first
+        form = container.format.name
+        has_unread_end = form in ("flv", "mpegts") and place < 0.75 * self.path.stat().st_size
+        if has_unread_end or ("mp4" in form and _count_mp4s(self.path) > 1):
+            log.warning(
+                "%s is several videos end to end, and not all of them can be read; "
+                "join them with ffmpeg -f concat",
+                self._name,
+            )
+        return counts
 
 
-def _shown_until(
-    frames: Iterator["VideoFrame"], usual: float
-) -> Iterator[tuple["VideoFrame", float]]:
-    """Each frame, and the time at which the next replaces it."""
-    time, shown, now = Clock(), None, 0.0
-    for frame in frames:
-        now = time.advance(frame.time, usual, _LONGEST_STILL)
-        if shown is not None:
-            yield shown, now
-        shown = frame
-    if shown is not None:
-        yield shown, now + (float((shown.duration or 0) * (shown.time_base or 0)) or usual)
+def open_file(source: Source) -> VideoFile:
+    video = VideoFile(Path(source.location), source.rate, source.name)
+    note_unused_rate(source, video.states_rate)
+    return video
+
+
+def note_unused_rate(source: Source, states_rate: bool) -> None:
+    if source.rate and states_rate:
+        log.warning("%s states its own rate, so the one given is not used", source.name)
+
+
+class _Timestamps:
+    """Runs a track's packets through the clock that its decoded frames will go through."""
+
+    def __init__(self, timing: Timing) -> None:
+        self.timing = timing
+        self.count = 0
+        self.rising = array("d")
+        self.is_plain = True  # no timestamp is missing, goes back or leaps
+        self.has_b_frames = False
+        self._group: list[tuple[float | None, float]] = []  # stamps and durations, from a key frame
+        self._clock = Clock()
+        self._end = 0.0
+
+    def add(self, packet: "Packet[Any]") -> None:
+        if packet.is_keyframe:
+            self.finish()
+        self.count += 1
+        self._group.append((self.timing.stamp(packet), self.timing.duration(packet)))
+
+    def finish(self) -> float:
+        """The length so far, in seconds."""
+        timing, group, self._group = self.timing, self._group, []
+        stamps = [stamp for stamp, _ in group if stamp is not None]
+        back = max((before - after for before, after in pairwise(stamps)), default=0)
+        if len(stamps) == len(group) and 0 < back <= timing.slack(is_key=False):
+            group.sort()  # into the order in which they are shown
+            self.has_b_frames = True
+        for number, (stamp, duration) in enumerate(group):
+            slack = timing.slack(is_key=number == 0)
+            self._end = self._clock.advance(stamp, timing.usual, timing.longest, slack) + duration
+            if stamp is None or (self.rising and not 0 < stamp - self.rising[-1] <= 1):
+                self.is_plain = False
+            elif self.is_plain:
+                self.rising.append(stamp)
+        return self._end
+
+
+def _count_mp4s(path: Path) -> int:
+    """An MP4 file is a row of boxes, of which the first is named ftyp."""
+    count = place = 0
+    with path.open("rb") as file:
+        while len(header := file.read(16)) == 16:
+            size, name, large_size = struct.unpack(">I4sQ", header)
+            count += name == b"ftyp"
+            size = large_size if size == 1 else size
+            if not 8 <= size < 2**48:
+                break
+            file.seek(place := place + size)
+    return count

@@ -2,6 +2,7 @@
 
 import struct
 import threading
+import time
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -34,6 +35,7 @@ class Picture:
 
     def __init__(self, frame: "VideoFrame", aspect: float = 1.0) -> None:
         """`aspect` is a stored pixel's width over its height."""
+        self.arrived = time.monotonic()  # when it was decoded, or played
         self._frame = frame
         self._transposed, self._flips_x, self._flips_y = _orientation(frame)
         self._square_width = max(1, round(frame.width * aspect))

@@ -4,16 +4,15 @@ import os
 import threading
 from collections.abc import Callable, Generator
 from contextlib import closing
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from estanet.errors import InputError
 from estanet.spec import check_range
-from estanet.video.address import is_live, public_name
+from estanet.video.address import Source, parse_source
 from estanet.video.decoding import check_fps
-from estanet.video.file import VideoFile
-from estanet.video.live import watch_live
+from estanet.video.file import open_file
+from estanet.video.live import Receiver, live_pictures
 from estanet.video.picture import Picture
+from estanet.video.pipe import pipe_pictures
 from estanet.video.preprocessing import Pixels
 
 if TYPE_CHECKING:
@@ -27,7 +26,7 @@ def watch(
     threads: int = 1,
     stop: threading.Event | None = None,
 ) -> Generator[tuple[Pixels, int], None, None]:
-    """Upright RGB images of a video file, a camera (its index) or a URL.
+    """Upright RGB images of a video file, a pipe, a camera (its index) or a URL.
 
     With each comes the number of frames at `fps` that it stands for. That is 1 for a file. A live
     source gives its newest image, so there the number also counts the frames that were missed.
@@ -39,49 +38,61 @@ def watch(
 
 
 def pictures(
-    source: str | int | os.PathLike[str],
+    source: str | int | os.PathLike[str] | Source,
     fps: float,
     *,
     threads: int = 1,
     stop: threading.Event | None = None,
     retry: bool = False,
     on_state: Callable[[bool, str], None] | None = None,
+    on_wait: Callable[[], None] | None = None,
 ) -> Generator[tuple[Picture, int], None, None]:
     """As `watch`, but nothing is converted to RGB until it is asked for.
 
-    With `retry`, a live source that has never opened is tried again too, and not refused.
-    `on_state(is_up, cause)` is called, in the caller's thread, when a live source comes up or goes
-    down. The cause is empty while it is up, and never holds a password.
+    The last three are for live sources. With `retry`, one that has never opened is tried again
+    too, and not refused. `on_state(is_up, cause)` is called when it comes up or goes down; the
+    cause never holds a password. `on_wait()` is called ten times a second while no picture comes.
+    Both are called in the caller's thread.
     """
     check_fps(fps)
     check_range("threads", threads, 1024)
-    address, stop = str(source), stop or threading.Event()
-    if is_live(address):
-        yield from watch_live(address, fps, threads, stop, retry, on_state)
+    source, stop = parse_source(source), stop or threading.Event()
+    if source.is_live:
+        yield from live_pictures(Receiver(source, fps, threads, retry), stop, on_state, on_wait)
         return
-    if public_name(address) != address:
-        raise InputError(f"{public_name(address)} is not a URL; start it with rtsp:// or http://")
-    for picture in VideoFile(Path(address)).pictures(fps, threads):
-        if stop.is_set():
-            return
-        yield picture, 1
+    if source.is_file:
+        recorded = open_file(source).pictures(fps, threads, source.decoder or "cpu")
+    else:
+        recorded = pipe_pictures(source, fps, threads, stop)
+    with closing(recorded):
+        for picture in recorded:
+            if stop.is_set():
+                return
+            yield picture, 1
 
 
 def follow(
     stream: "Stream",
-    source: str | int | os.PathLike[str],
+    source: str | int | os.PathLike[str] | Source,
     *,
     threads: int = 1,
     stop: threading.Event | None = None,
     retry: bool = False,
     on_state: Callable[[bool, str], None] | None = None,
+    on_wait: Callable[[], None] | None = None,
 ) -> Generator[tuple[Picture, list["Verdict"]], None, None]:
     """Steps a stream through `pictures`, and gives each with the verdicts of its frames.
 
     The stream is left open: the caller knows whether the work ended or was interrupted.
     """
     seen = pictures(
-        source, stream._spec.fps, threads=threads, stop=stop, retry=retry, on_state=on_state
+        source,
+        stream.fps,
+        threads=threads,
+        stop=stop,
+        retry=retry,
+        on_state=on_state,
+        on_wait=on_wait,
     )
     with closing(seen):
         for picture, frames in seen:
