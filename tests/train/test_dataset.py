@@ -11,7 +11,8 @@ from estanet import InputError
 from estanet.io.array_files import read_features
 from estanet_train.checkpoint import load_checkpoint
 from estanet_train.data.config import read_config
-from estanet_train.data.dataset import ERROR_FOLDER, SKIPPED_FILE, Dataset
+from estanet_train.data.dataset import ERROR_FOLDER, Dataset
+from estanet_train.data.skipped import SKIPPED_FILE, update_skipped
 
 NAME = "mistakes"
 TEXTS = ("config.yaml", "video_list.json", f"{ERROR_FOLDER}/{NAME}.txt")
@@ -272,3 +273,11 @@ def test_rule_edited_after_training_is_used(data, tea_checkpoint, caplog):
     assert "keeps its own" not in caplog.text
     Dataset(data).check_fits(trained)
     assert "smooth_winsize 3 instead of" in caplog.text
+
+
+def test_new_skipped_steps_join_those_that_a_user_listed(data, caplog):
+    (data / SKIPPED_FILE).write_text('{"right_0": ["stir"], "right_1": ["stir"]}')
+    update_skipped(data, {"right_0": [], "right_2": ["boil water"], "right_3": []})
+    found = Dataset(data).recordings([f"right_{number}" for number in range(4)])
+    assert [each.skipped for each in found] == [{"stir"}, {"stir"}, {"boil water"}, set()]
+    assert "still lists a skipped step for right_0" in caplog.text

@@ -16,18 +16,17 @@ from numpy.typing import NDArray
 from estanet.errors import InputError
 from estanet.io.array_files import SUFFIXES, in_memory, read_table
 from estanet.io.arrays import Array, Floats
-from estanet.io.names import find_name, loose, nearest
-from estanet.io.text import read_json
+from estanet.io.names import loose
 from estanet.spec import Spec, background_of, numbered_classes
 from estanet_train.data.config import read_config
 from estanet_train.data.frame_labels import read_classes, read_errors
+from estanet_train.data.skipped import read_skipped
 from estanet_train.data.uncut import find_runs
 from estanet_train.data.video_list import identity, read_video_list
 
 log = logging.getLogger(__name__)
 
 ERROR_FOLDER = "framewise_action_error_labels"
-SKIPPED_FILE = "skipped_steps.json"
 
 
 def copy_name(name: str, number: int) -> str:
@@ -214,36 +213,7 @@ class Dataset:
 
     @cached_property
     def _skipped(self) -> dict[str, frozenset[str]] | None:
-        path = self.root / SKIPPED_FILE
-        if not path.is_file():
-            return None
-        listed, names = read_json(path), (*self.split.train, *self.split.val, *self.split.test)
-        if not isinstance(listed, dict):
-            raise InputError(f"{path} must hold {{recording: [step, ...]}}")
-        skipped: dict[str, frozenset[str]] = {}
-        for written, steps in listed.items():
-            alike = (name for name in names if identity(name) == identity(written))
-            if (name := find_name(written, names) or next(alike, None)) is None:
-                log.warning(
-                    "%s: ignoring %r, which is not in the video list; the nearest name there is %s",
-                    *(path, written, nearest(written, names)),
-                )
-                continue
-            steps = steps if isinstance(steps, list) else [] if steps is None else [steps]
-            found = {self._step(step, f"{path}, {name}") for step in steps if step != ""}
-            skipped[name] = skipped.get(name, frozenset()) | found
-        return skipped
-
-    def _step(self, written: object, where: str) -> str:
-        if step := find_name(written, self.classes):
-            return step
-        if not isinstance(written, str):
-            raise InputError(f"{where}: {written!r} is not the name of a step; list their names")
-        log.warning(
-            "%s: no class is named %r, so no alert can name it; the nearest is %r",
-            *(where, written, nearest(written, self.classes)),
-        )
-        return written.strip()
+        return read_skipped(self.root, self.split)
 
     def _recording(self, name: str) -> Recording:
         path = self._find(self.config.rgb_type, name)
