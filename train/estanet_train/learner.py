@@ -1,11 +1,17 @@
-"""The model, its optimiser, and one update of them."""
+"""The model, its optimiser, and one update of them, in one process or several under torchrun."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
+import torch.distributed
 from torch.nn.parallel import DistributedDataParallel
 
+from estanet.errors import InputError
 from estanet.io.array_files import blocks
 from estanet.io.arrays import Array
 from estanet.spec import HALVES, Shape
@@ -14,13 +20,55 @@ from estanet_train.data.dataset import Recording
 from estanet_train.model import ESTANet, States, loss
 from estanet_train.sampler import Sampler
 from estanet_train.settings import Settings
-from estanet_train.team import Team
+
+
+@dataclass(frozen=True)
+class Processes:
+    """This process, among those that share each batch."""
+
+    device: torch.device
+    rank: int = 0  # 0 reports and writes
+    size: int = 1
+
+    def total(self, value: torch.Tensor) -> float:
+        if self.size > 1:
+            torch.distributed.all_reduce(value)
+        return float(value)
+
+    def from_leader(self, value: Any) -> Any:
+        """Rank 0's value: other machines may not see its files."""
+        box = [value]
+        if self.size > 1:
+            torch.distributed.broadcast_object_list(box)
+        return box[0]
+
+
+@contextmanager
+def join_processes(device: str) -> Iterator[Processes]:
+    """`device` is auto, cpu or cuda."""
+    if device not in ("auto", "cpu", "cuda"):
+        raise InputError(f"unknown device {device!r}; use auto, cpu or cuda")
+    if device == "cuda" and not torch.cuda.is_available():
+        raise InputError("PyTorch finds no CUDA device; use --device cpu")
+    on_gpu = device != "cpu" and torch.cuda.is_available()
+    place = (
+        torch.device("cuda", int(os.getenv("LOCAL_RANK", "0"))) if on_gpu else torch.device("cpu")
+    )
+    if int(os.getenv("WORLD_SIZE", "1")) == 1:
+        yield Processes(place)
+        return
+    with torch.cuda.device(place if on_gpu else -1):
+        torch.distributed.init_process_group("nccl" if on_gpu else "gloo")
+        try:
+            yield Processes(place, torch.distributed.get_rank(), torch.distributed.get_world_size())
+        finally:
+            torch.distributed.destroy_process_group()
 
 
 class Learner:
-    def __init__(self, shape: Shape, settings: Settings, team: Team, amp: bool) -> None:
+    def __init__(self, shape: Shape, settings: Settings, team: Processes, amp: bool) -> None:
         self._windows = settings.windows
-        self._team = team
+        self._processes = team
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(settings.seed)
             self.model = ESTANet(shape, settings.tad).to(team.device)
@@ -31,20 +79,22 @@ class Learner:
         self._scaler = torch.amp.GradScaler(team.device.type, enabled=amp)
 
     def update(self, sampler: Sampler, batch: Array) -> float:
-        """Learns from one batch, which the team's processes divide. Returns its summed loss."""
-        team = self._team
-        share = batch[team.rank :: team.size]
+        """Learns from one batch, which the processes divide. Returns its summed loss."""
+        processes = self._processes
+        share = batch[processes.rank :: processes.size]
         # A process with no share still joins the averaging, with a sample that counts for nothing.
         arrays = sampler.batch(share if len(share) else batch[:1])
-        features, labels = (torch.from_numpy(array).to(team.device) for array in arrays)
-        with torch.autocast(team.device.type, torch.float16, enabled=self._scaler.is_enabled()):
+        features, labels = (torch.from_numpy(array).to(processes.device) for array in arrays)
+        with torch.autocast(
+            processes.device.type, torch.float16, enabled=self._scaler.is_enabled()
+        ):
             logits, _ = self._shared(features, windows=self._windows)
         summed = loss(logits, labels)[: len(share)].sum()
         self._optimizer.zero_grad()
-        self._scaler.scale(summed * team.size / len(batch)).backward()
+        self._scaler.scale(summed * processes.size / len(batch)).backward()
         self._scaler.step(self._optimizer)
         self._scaler.update()
-        return team.total(summed.detach())
+        return processes.total(summed.detach())
 
     def accuracy(self, recordings: Sequence[Recording]) -> float:
         """Of the four detectors' raw classes, streaming whole recordings, in percent."""

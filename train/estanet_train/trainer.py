@@ -1,4 +1,4 @@
-"""A training run: epochs, the log, and a checkpoint after each."""
+"""A training run: where it starts from, its epochs, and a checkpoint after each."""
 
 import hashlib
 import logging
@@ -17,15 +17,13 @@ from estanet.io.array_files import blocks
 from estanet.io.atomic import replacing, write_text
 from estanet.io.names import find_name, nearest
 from estanet.spec import Shape, Spec
-from estanet_train.checkpoint import FILE_NAME, Checkpoint, save_checkpoint
+from estanet_train.checkpoint import FILE_NAME, Checkpoint, read_checkpoint, save_checkpoint
 from estanet_train.data.dataset import Dataset, Recording
 from estanet_train.extract.stored import carry_graph, extractor_for
-from estanet_train.learner import Learner
+from estanet_train.learner import Learner, Processes, join_processes
 from estanet_train.progress import Progress
-from estanet_train.resume import old_checkpoint, resumed_settings, starting_point
 from estanet_train.sampler import Sampler
 from estanet_train.settings import Settings, choose_settings
-from estanet_train.team import Team, join_team
 
 log = logging.getLogger(__name__)
 
@@ -52,8 +50,8 @@ def train(
     flags = {name: value for name, value in flags.items() if value is not None}
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; a checkpoint is a folder, so choose another name")
-    with join_team(device) as team:
-        old = team.from_leader(old_checkpoint(folder, resume) if team.rank == 0 else None)
+    with join_processes(device) as processes:
+        old = processes.from_leader(old_checkpoint(folder, resume) if processes.rank == 0 else None)
         if resume and old and val is None:
             val = old.val
         learning, held_out = _split(dataset, val)
@@ -68,20 +66,25 @@ def train(
         extractor = extractor_for(dataset.root, spec.shape.features)
         new = Checkpoint(spec, {}, taught, aside, training, extractor=extractor)
         start = starting_point(new, old, resume, folder)
-        if extractor and team.rank == 0:
+        if extractor and processes.rank == 0:
             carry_graph(dataset.root, folder, extractor)
 
         learner = Learner(
-            spec.shape, settings, team, team.device.type == "cuda" if amp is None else amp
+            spec.shape, settings, processes, processes.device.type == "cuda" if amp is None else amp
         )
         if start.weights:
             learner.resume(start)
         log.info(
             "training %s parameters on %d recordings, on %s, with frame_stride %d",
-            *(f"{spec.shape.parameters:,}", len(learning), team.device, dataset.config.thinning),
+            *(
+                f"{spec.shape.parameters:,}",
+                len(learning),
+                processes.device,
+                dataset.config.thinning,
+            ),
         )
         sampler = Sampler(learning, max(settings.windows.values()), settings.stride)
-        return _run_epochs(start, learner, sampler, held_out, team, folder, progress)
+        return _run_epochs(start, learner, sampler, held_out, processes, folder, progress)
 
 
 def _run_epochs(
@@ -89,7 +92,7 @@ def _run_epochs(
     learner: Learner,
     sampler: Sampler,
     held_out: Sequence[Recording],
-    team: Team,
+    processes: Processes,
     folder: Path,
     progress: Progress | None,
 ) -> Checkpoint:
@@ -101,14 +104,14 @@ def _run_epochs(
             total += learner.update(sampler, samples[start : start + settings.batch_size])
             if not math.isfinite(total):
                 raise InputError(f"the loss is not finite in epoch {epoch}; lower lr, or --no-amp")
-            if progress and team.rank == 0:
+            if progress and processes.rank == 0:
                 progress(f"epoch {epoch}/{settings.epochs}", start, len(samples))
-        accuracy = learner.accuracy(held_out) if held_out and team.rank == 0 else None
+        accuracy = learner.accuracy(held_out) if held_out and processes.rank == 0 else None
         entry = {"epoch": epoch, "loss": total / len(samples), "val_accuracy": accuracy}
         training = checkpoint.training | {"log": [*checkpoint.training["log"], entry]}
         weights, optimizer = learner.model.weights(), learner.optimizer_state()
         checkpoint = replace(checkpoint, weights=weights, optimizer=optimizer, training=training)
-        if team.rank == 0:
+        if processes.rank == 0:
             _save(folder, checkpoint)
             log.info(
                 "epoch %d/%d: loss %.4f%s (%.0f s)",
@@ -162,3 +165,47 @@ def _digest(learning: Sequence[Recording], held_out: Sequence[Recording]) -> str
                 raise InputError(f"{recording.path} has values beyond {_LARGEST:g}; scale them")
             digest.update(block.data)
     return digest.hexdigest()
+
+
+def old_checkpoint(folder: Path, resume: bool) -> Checkpoint | None:
+    if not (folder / FILE_NAME).exists():
+        if resume:
+            log.info("%s holds no checkpoint yet, so training starts from the beginning", folder)
+        return None
+    try:
+        return read_checkpoint(folder / FILE_NAME, with_optimizer=True)
+    except InputError:
+        if resume:
+            raise
+        return None
+
+
+def resumed_settings(old: Checkpoint, flags: dict[str, Any], folder: Path) -> Settings:
+    if not old.optimizer:
+        raise InputError(f"{folder} holds no optimiser state, so it cannot be resumed")
+    stored = old.training["settings"]
+    for name, value in flags.items():
+        if name != "epochs" and stored[name] != value:
+            raise InputError(
+                f"{folder} was trained with {name} {stored[name]}, not {value}; "
+                "leave that flag out, or leave out --resume"
+            )
+    return Settings(**stored | flags)
+
+
+def starting_point(
+    new: Checkpoint, old: Checkpoint | None, resume: bool, folder: Path
+) -> Checkpoint:
+    """The old checkpoint when asked for, or when it is this very run, cut short."""
+    if old is None or not old.optimizer:
+        return new
+    same_data = (old.training["data"], old.spec.shape) == (new.training["data"], new.spec.shape)
+    if resume and not same_data:
+        raise InputError(f"{folder} was trained on other recordings or labels; leave out --resume")
+    done, settings = len(old.training["log"]), new.training["settings"]
+    cut_short = same_data and old.training["settings"] == settings and done < settings["epochs"]
+    if not (resume or cut_short):
+        return new
+    log.info("carrying on after epoch %d", done)
+    training = old.training | {"settings": settings}
+    return replace(old, spec=new.spec, training=training, extractor=new.extractor)
