@@ -1,4 +1,7 @@
-"""ESTANet in PyTorch."""
+"""ESTANet in PyTorch.
+
+Shapes: B recordings, T frames, D features, E embedded features, H hidden units, C classes.
+"""
 
 from collections import OrderedDict
 from collections.abc import Mapping
@@ -11,7 +14,7 @@ from estanet.io.arrays import Floats
 from estanet.spec import DETECTORS, GRUS, HALVES, TAD_OF, Shape
 from estanet_train.weights import Weights
 
-States = dict[str, Tensor]  # by GRU, each (1, batch, width)
+States = dict[str, Tensor]  # by GRU, each (1, B, H), or (1, B, 2E) for a TAD module
 
 _SATURATED = 30.0  # a sigmoid or tanh of this is 0 or 1 in every float type
 
@@ -64,28 +67,33 @@ class ESTANet(nn.Module):
         states: States | None = None,
         windows: Mapping[str, int] | None = None,
     ) -> tuple[Tensor, States]:
-        """(batch, T, D) features to (batch, T, 4, C) logits, and the states after them.
+        """(B, T, D) features to (B, T, 4, C) logits, and the six GRUs' states after them.
 
         For training, `windows` says how many of the last frames each detector sees. Only the last
-        two frames then get logits.
+        two frames then get logits. The C core's network.c has the same steps and names.
         """
         before, after = states or {}, {}
-        embedded = {half: embed(features) for half, embed in self.embeddings.items()}
+        # Embed: one linear layer, LayerNorm and ReLU for each half.
+        embedded = {half: self.embeddings[half](features) for half in HALVES}  # (B, T, E)
         logits = []
         for detector in DETECTORS:
-            tad = TAD_OF.get(detector)
-            x = embedded["sensitive" if tad else "standard"]
-            if windows:
-                x = x[:, -windows[detector] :]
-            if tad and self.tad:
-                dynamic, after[tad] = self.grus[tad](x, before.get(tad))
-                weight, bias = dynamic.relu().chunk(2, dim=-1)
-                x = weight * x + bias
-            hidden, after[detector] = self.grus[detector](x, before.get(detector))
-            if windows:
-                hidden = hidden[:, [-min(2, hidden.shape[1]), -1]]
-            logits.append(self.heads[detector](hidden.relu()))
-        return torch.stack(logits, dim=2), after
+            tad_gru = TAD_OF.get(detector)  # only an error-sensitive detector has one
+            x = embedded["sensitive" if tad_gru else "standard"]  # (B, T, E)
+            x = x[:, -windows[detector] :] if windows else x
+
+            # Modulate: the TAD module gives a weight and a bias for each embedded feature.
+            if tad_gru and self.tad:
+                tad, after[tad_gru] = self.grus[tad_gru](x, before.get(tad_gru))  # (B, T, 2E)
+                weight, bias = tad.relu().chunk(2, dim=-1)  # (B, T, E) each
+                x = weight * x + bias  # (B, T, E)
+
+            # Detect: the detector's GRU sums up the frames so far.
+            hidden, after[detector] = self.grus[detector](x, before.get(detector))  # (B, T, H)
+            hidden = hidden[:, [-min(2, hidden.shape[1]), -1]] if windows else hidden
+
+            # Classify: a score for each class.
+            logits.append(self.heads[detector](hidden.relu()))  # (B, T, C)
+        return torch.stack(logits, dim=2), after  # (B, T, 4, C)
 
     @torch.no_grad()
     def stream(self, features: Floats, states: States | None = None) -> tuple[Floats, States]:
@@ -107,9 +115,9 @@ class ESTANet(nn.Module):
 
 
 def loss(logits: Tensor, labels: Tensor) -> Tensor:
-    """(batch,), from the (batch, 2, 4, C) logits of frames t - 1 and t, and the classes at t."""
-    before, now = logits.float().log_softmax(dim=-1).unbind(dim=1)
-    true_class = labels[:, None, None].expand(-1, len(DETECTORS), 1)
-    cross_entropy = -now.gather(2, true_class).squeeze(2)
-    smoothing = (now - before).square().mean(dim=-1)
+    """(B,), from the (B, 2, 4, C) logits of frames t - 1 and t, and the (B,) classes at t."""
+    before, now = logits.float().log_softmax(dim=-1).unbind(dim=1)  # (B, 4, C) each
+    true_class = labels[:, None, None].expand(-1, len(DETECTORS), 1)  # (B, 4, 1)
+    cross_entropy = -now.gather(2, true_class).squeeze(2)  # (B, 4)
+    smoothing = (now - before).square().mean(dim=-1)  # (B, 4)
     return (cross_entropy + smoothing).sum(dim=1)
