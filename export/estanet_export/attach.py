@@ -10,7 +10,7 @@ import numpy as np
 from estanet.errors import EstanetError, InputError
 from estanet.io.arrays import Floats
 from estanet.spec import PRECISIONS
-from estanet.video.description import GRAPH, INT8_GRAPH, Description
+from estanet.video.description import CHECK_IMAGES, GRAPH, INT8_GRAPH, Description
 from estanet.video.extractor import CpuFunction, Extractor, usual_threads
 from estanet.video.file import VideoFile
 from estanet_export.backbone_forms import is_convolutional, to_fp16, to_int8
@@ -18,12 +18,14 @@ from estanet_export.draft import Draft
 from estanet_export.pack import dense_sections
 from estanet_train.checkpoint import Checkpoint
 from estanet_train.data.dataset import Dataset
-from estanet_train.extract.samples import clips_of, spread_clips, training_videos
+from estanet_train.extract.layout import Sources
+from estanet_train.extract.samples import clips_of, made_clips, spread_clips, training_videos
 from estanet_train.extract.stored import graph_in, is_graph, read_description
 
 log = logging.getLogger(__name__)
 
 _CHECKED_FRAMES = 200
+_CHECK_IMAGES = 3
 _LEAST_COSINE = 0.9  # on average; below, a form is broken rather than rounded
 
 
@@ -48,6 +50,7 @@ def attach_extractor(
         return {}, []
     graph = _read_graph(source, description, dataset)
     videos = training_videos(dataset, checkpoint.val) if dataset else {}
+    rate = Sources.stored_in(dataset.root).source_fps if dataset else None
     chosen, notes = form or precision, []
     needs_videos = chosen == "int8" and is_convolutional(graph)
     if needs_videos and form is None:
@@ -61,11 +64,12 @@ def attach_extractor(
     (draft / GRAPH).write_bytes(graph if chosen == "fp32" else to_fp16(graph))
     if chosen == "int8":
         paths = [*videos.values()] if needs_videos else []
-        _quantise(graph, draft / INT8_GRAPH, description, paths, checkpoint.spec.fps)
+        _quantise(graph, draft / INT8_GRAPH, description, paths, checkpoint.spec.fps, rate)
+    _save_check_images(graph, description, draft / CHECK_IMAGES)
     line = f"extractor: {description.name}, {description.parameters:,} parameters, {chosen}"
     if chosen != "fp32":
         smaller = (draft / (INT8_GRAPH if chosen == "int8" else GRAPH)).read_bytes()
-        line += f"; {_effect(graph, smaller, checkpoint, description, videos)}"
+        line += f"; {_effect(graph, smaller, checkpoint, description, videos, rate)}"
     return {"extractor": description.to_json() | {"form": chosen}}, [line, *notes]
 
 
@@ -88,12 +92,24 @@ def _read_graph(source: Path, description: Description, dataset: Dataset | None)
     )
 
 
+def _save_check_images(graph: bytes, description: Description, target: Path) -> None:
+    """For estanet-doctor, which proves on the device that the extractor computes the same."""
+    clips = made_clips(description.preprocessing, _CHECK_IMAGES)
+    extractor = Extractor(description, CpuFunction(graph, usual_threads()))
+    np.savez(target, clips=clips, features=np.stack([*map(extractor.features, clips)]))
+
+
 def _quantise(
-    graph: bytes, target: Path, description: Description, videos: list[Path], fps: float
+    graph: bytes,
+    target: Path,
+    description: Description,
+    videos: list[Path],
+    fps: float,
+    rate: float | None,
 ) -> None:
     preprocessing = description.preprocessing
     try:
-        inputs = [preprocessing.tensor(clip) for clip in spread_clips(videos, preprocessing, fps)]
+        inputs = [*map(preprocessing.tensor, spread_clips(videos, preprocessing, fps, rate))]
         to_int8(graph, target, inputs)
     except (EstanetError, OSError):
         raise
@@ -109,13 +125,14 @@ def _effect(
     checkpoint: Checkpoint,
     description: Description,
     videos: dict[str, Path],
+    rate: float | None,
 ) -> str:
     """Compares with fp32 on the start of a video, or else on one image of noise."""
     preprocessing, spec = description.preprocessing, checkpoint.spec
     name = next(iter(videos), None)
     if name:
         log.info("comparing the extractor with its fp32 form on %s", name)
-        video = VideoFile(videos[name])
+        video = VideoFile(videos[name], rate)
         clips = [*islice(clips_of(video, preprocessing, spec.fps), _CHECKED_FRAMES)]
     else:
         clips = [np.random.default_rng(0).integers(0, 256, preprocessing.clip_shape, np.uint8)]

@@ -87,7 +87,6 @@ def test_a_video_is_found_under_the_name_that_an_upload_gave_it(run, filmed, tmp
         (("one", 1, 3, "wipe"), ("row 5", "overlaps", "row 2")),
         (("two", 5, 9, "wipe"), ("row 5", "past the end", "two.mp4")),
         (("four", 0, 1, "wipe"), ("row 5", "four has no video")),
-        (("two", 0, 1, "Fill"), ("row 5", "only in case", "row 2")),
     ],
 )
 def test_labels_that_do_not_fit_are_refused_before_any_work(run, tmp_path, row, words):

@@ -1,5 +1,7 @@
 """estanet-extract"""
 
+import logging
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -9,55 +11,98 @@ from estanet.cli import command
 from estanet.io.text import for_terminal
 from estanet.spec import DEFAULT_FPS
 
+log = logging.getLogger(__name__)
+
+# estanet-label takes these too.
+Videos = Annotated[
+    list[Path], Argument(metavar="VIDEOS", help="A folder of videos, or the videos.")
+]
+Labels = Annotated[
+    list[Path],
+    Option(
+        metavar="FILE",
+        help="A table of recording,start,end,step[,error], Label Studio's JSON or ELAN's "
+        "tab-delimited text. Repeat it for several files.",
+    ),
+]
+BACKBONES = (
+    "dinov2-motion, dinov2-small, resnet-50, timesformer, a hub name, a folder or an ONNX file."
+)
+RegionText = Annotated[
+    str | None,
+    Option(metavar="X,Y,W,H", help="The part of the picture to look at, as fractions of it."),
+]
+Fps = Annotated[float, Option(help="The frames a second that the model will see.")]
+SourceFps = Annotated[
+    float | None,
+    Option(help="The rate at which videos that state none, such as raw MJPEG, were filmed."),
+]
+LabelFps = Annotated[
+    float | None, Option(min=0.001, help="The frameRate that Label Studio counted in.")
+]
+Tier = Annotated[str | None, Option(metavar="NAME", help="ELAN's tier of steps.")]
+Threads = Annotated[int | None, Option(min=1, help="CPU threads. [default: up to 8]")]
+
 
 def extract(
-    videos: Annotated[
-        list[Path], Argument(metavar="VIDEOS", help="A folder of videos, or the videos.")
-    ],
-    labels: Annotated[
-        list[Path],
-        Option(
-            metavar="FILE",
-            help="A table of recording,start,end,step[,error], Label Studio's JSON or ELAN's "
-            "tab-delimited text. Repeat it for several files.",
-        ),
-    ],
+    videos: Videos,
+    labels: Labels,
     output: Annotated[Path, Option("--output", "-o", metavar="DATA", help="A folder to write.")],
     backbone: Annotated[
-        str,
-        Option(
-            metavar="NAME",
-            help="dinov2-small, resnet-50, timesformer, a hub name, a folder or an ONNX file.",
-        ),
-    ] = "dinov2-small",
-    test: Annotated[str, Option(metavar="ID,ID", help="Recordings to keep out of training.")] = "",
-    fps: Annotated[
-        float, Option(help="The frames a second that the model will see.")
-    ] = DEFAULT_FPS,
-    label_fps: Annotated[
-        float | None, Option(min=0.001, help="The frameRate that Label Studio counted in.")
+        str | None, Option(metavar="NAME", help=f"{BACKBONES} [default: dinov2-small]")
     ] = None,
-    tier: Annotated[str | None, Option(metavar="NAME", help="ELAN's tier of steps.")] = None,
-    threads: Annotated[int | None, Option(min=1, help="CPU threads. [default: up to 8]")] = None,
+    test: Annotated[str, Option(metavar="ID,ID", help="Recordings to keep out of training.")] = "",
+    fps: Fps = DEFAULT_FPS,
+    label_fps: LabelFps = None,
+    tier: Tier = None,
+    threads: Threads = None,
+    region: RegionText = None,
+    augment: Annotated[
+        int,
+        Option(
+            min=0,
+            max=32,
+            metavar="N",
+            help="Add N copies of each training video, as a moved camera would see it.",
+        ),
+    ] = 0,
+    source_fps: SourceFps = None,
 ) -> None:
     """Turns labelled videos into a data set for estanet-train. Run it again to carry on."""
+    os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
     from estanet.video.extractor import usual_threads
+    from estanet.video.region import as_region
+    from estanet_train.data.dataset import original_of
     from estanet_train.data.label_file import read_labels
     from estanet_train.extract.builder import build_dataset
+    from estanet_train.extract.layout import VIEW
     from estanet_train.extract.plan import make_plan
     from estanet_train.progress import progress_bar
 
+    part = None if region is None else as_region(region)
     segments = [segment for path in labels for segment in read_labels(path, label_fps, tier)]
-    plan = make_plan(videos, segments, [name.strip() for name in test.split(",") if name.strip()])
+    tests = [name.strip() for name in test.split(",") if name.strip()]
+    plan = make_plan(videos, segments, tests, source_fps)
+    if backbone is None:
+        backbone = "dinov2-small"
+        log.info("using dinov2-small; --backbone dinov2-motion is over ten times faster")
+    threads = threads or usual_threads()
     with progress_bar() as progress:
-        built = build_dataset(plan, backbone, output, fps, threads or usual_threads(), progress)
+        built = build_dataset(
+            plan, backbone, output, fps, threads, progress, region=part, copies=augment
+        )
 
-    tests = sum(take.is_test for take in plan.takes)
+    train, val, tests = built.split.values()
+    copies = sum(name != original_of(name) for name in train)
     lines = (
-        f"{output}: {len(plan.takes) - tests} training and {tests} test recordings",
+        f"{output}: {len(train) - copies} training"
+        + (f", {len(val)} validation" if val else "")
+        + f" and {len(tests)} test recordings"
+        + (f", and {copies} augmented copies" if copies else ""),
         f"  {built.frames:,} frames at {fps:g} FPS, {built.description.features} features each, "
         f"from {built.description.name}",
         f"  {len(built.classes)} classes: {', '.join(built.classes)}",
+        f"  the model sees {built.seen:.0%} of the picture: look at {output / VIEW}",
     )
     print("\n".join(map(for_terminal, lines)))
 

@@ -1,7 +1,9 @@
 """What --backbone names, as a graph and its description."""
 
 import hashlib
+import logging
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +15,13 @@ from estanet.spec import MAX_WIDTH
 from estanet.video.description import Description
 from estanet.video.extractor import CpuFunction
 from estanet.video.preprocessing import Preprocessing
+from estanet.video.region import WHOLE, Region
 from estanet_train.extract.processor import PROCESSOR_FILE
 
+log = logging.getLogger(__name__)
+
+MOTION = "dinov2-motion"
+PATCH_PROJECTION = "patch_projection"  # a node of it that is small, and suffers most in 8 bits
 HUB_NAMES = {
     "dinov2-small": "facebook/dinov2-small",
     "resnet-50": "microsoft/resnet-50",
@@ -25,7 +32,7 @@ HUB_NAMES = {
 def origin_of(backbone: str) -> str:
     """Tells whether an earlier export is of this backbone: its hub name, or its files' checksum."""
     path = Path(backbone)
-    if backbone in HUB_NAMES or not path.exists():
+    if backbone in (MOTION, *HUB_NAMES) or not path.exists():
         return HUB_NAMES.get(backbone, backbone)
     beside = [*path.parent.glob(f"{path.name}?data"), path.with_name(PROCESSOR_FILE)]
     files = sorted(path.iterdir()) if path.is_dir() else [path, *beside]
@@ -35,22 +42,32 @@ def origin_of(backbone: str) -> str:
 
 def export_backbone(backbone: str) -> tuple[bytes, Description]:
     path = Path(backbone)
-    is_local = backbone not in HUB_NAMES and path.exists()
-    if is_local and not path.is_dir():
+    is_local = backbone not in (MOTION, *HUB_NAMES) and path.exists()
+    log.info("exporting %s to ONNX", backbone)
+    if backbone == MOTION:
+        from estanet_train.extract.pretrained import export_pretrained  # needs torch
+
+        graph, preprocessing = export_pretrained(HUB_NAMES["dinov2-small"], by_motion=True)
+    elif is_local and not path.is_dir():
         from estanet_train.extract.own_graph import read_own_graph
 
         graph, preprocessing = read_own_graph(path)
     elif is_local or backbone in HUB_NAMES or _is_hub_name(backbone):
-        from estanet_train.extract.pretrained import export_pretrained  # needs torch
+        from estanet_train.extract.pretrained import export_pretrained
 
         graph, preprocessing = export_pretrained(HUB_NAMES.get(backbone, backbone))
     else:
         raise InputError(
-            f"the backbone {backbone} is neither a known name nor a file; give "
+            f"the backbone {backbone} is neither a known name nor a file; give {MOTION}, "
             f"{', '.join(HUB_NAMES)}, an owner/name on the hub, a model's folder or an ONNX file"
         )
     name = path.resolve().name if is_local else backbone
     return graph, describe(name, graph, preprocessing)
+
+
+def with_region(description: Description, region: Region | None) -> Description:
+    preprocessing = replace(description.preprocessing, region=None if region == WHOLE else region)
+    return replace(description, preprocessing=preprocessing)
 
 
 def describe(name: str, graph: bytes, preprocessing: Preprocessing) -> Description:

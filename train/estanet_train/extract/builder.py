@@ -2,26 +2,30 @@
 
 import json
 import logging
-import time
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from estanet.errors import InputError
 from estanet.io.array_files import read_table
+from estanet.io.arrays import Array
 from estanet.io.atomic import replacing
 from estanet.spec import DEFAULT_FPS, background_of
-from estanet.video.decoding import check_fps, frames_before
+from estanet.video.decoding import check_fps
 from estanet.video.description import DESCRIPTION, GRAPH, Description
-from estanet.video.extractor import CpuFunction, Extractor
+from estanet.video.region import Region
+from estanet_train.data.dataset import copy_name, original_of
 from estanet_train.data.segments import BACKGROUND, frame_labels
 from estanet_train.extract import layout
-from estanet_train.extract.backbone import export_backbone, origin_of
-from estanet_train.extract.features import extract_features, features_key
-from estanet_train.extract.layout import FEATURES, Sources
-from estanet_train.extract.plan import Plan, Take
+from estanet_train.extract.backbone import export_backbone, origin_of, with_region
+from estanet_train.extract.earlier import USES, Earlier
+from estanet_train.extract.features import FeatureFiles, copy_key
+from estanet_train.extract.layout import FEATURES, VIEW, Sources
+from estanet_train.extract.plan import LabelledVideo, Plan
 from estanet_train.extract.stored import check_graph, read_description
+from estanet_train.extract.view import save_view
 from estanet_train.progress import Progress
 
 log = logging.getLogger(__name__)
@@ -32,6 +36,20 @@ class Built:
     description: Description
     classes: list[str]
     frames: int
+    split: dict[str, list[str]]  # the recordings by use: train, val or test
+    seen: float  # the least share of a video's picture that the model sees
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """A recording on its way into the data set."""
+
+    uses: set[str]
+    features: Path
+    key: str
+    steps: list[str]
+    labels: Array  # places in `steps`, or -1 for the background
+    errors: Array | None
 
 
 def build_dataset(
@@ -41,36 +59,47 @@ def build_dataset(
     fps: float = DEFAULT_FPS,
     threads: int = 1,
     progress: Progress | None = None,
+    *,
+    region: Region | None = None,
+    copies: int = 0,
 ) -> Built:
+    """`copies` is the number of augmented copies of each training video."""
     check_fps(fps)
     layout.check_target(folder)
-    old = Sources.stored_in(folder)
-    origin = origin_of(backbone)
+    earlier, origin = Earlier.stored_in(folder), origin_of(backbone)
+    stored = {name: folder / FEATURES / f"{name}.npy" for name in earlier.sources.keys}
     with layout.workplace(folder) as work:
         home, description = _backbone(backbone, origin, [folder, work / "backbone"])
-        keys = {take.name: features_key(take.video.path, description, fps) for take in plan.takes}
-        files = {key: folder / FEATURES / f"{name}.npy" for name, key in old.keys.items()}
-        files = {key: path for key, path in files.items() if _is_whole(path)}
-        extractor = None
+        description = with_region(description, region)
+        known = {key: stored[name] for name, key in earlier.sources.keys.items()}
+        graph = (home / GRAPH).read_bytes
+        files = FeatureFiles(description, graph, fps, threads, work, progress, known)
+        entries = _kept(earlier, plan, description, fps)
         for number, take in enumerate(plan.takes, 1):
-            key, what = keys[take.name], f"{take.name} ({number}/{len(plan.takes)})"
-            if files.setdefault(key, work / f"{key}.npy").exists():
-                log.info("%s: already done", what)
-                continue
-            extractor = extractor or Extractor(
-                description, CpuFunction((home / GRAPH).read_bytes(), threads)
-            )
-            _extract(take, extractor, fps, threads, files[key], what, progress)
+            place = f"({number}/{len(plan.takes)})"
+            entries |= _extracted(take, plan, _uses(take, plan, earlier), files, copies, place)
 
         with replacing(folder) as draft:
             layout.begin_draft(folder, draft)
-            for name in (GRAPH, DESCRIPTION):
-                layout.link(home / name, draft / name)
-            for name, key in keys.items():
-                layout.link(files[key], draft / FEATURES / f"{name}.npy")
-            videos = {take.name: str(take.video.path.resolve()) for take in plan.takes}
-            Sources(origin, videos, keys).save(draft)
-            return Built(description, *_label(plan, folder, draft, fps))
+            layout.link(home / GRAPH, draft / GRAPH)
+            _save_description(description, draft)
+            stored |= {name: entry.features for name, entry in entries.items()}
+            for name, path in stored.items():
+                with suppress(FileNotFoundError):  # the user deleted one that is no longer listed
+                    layout.link(path, draft / FEATURES / f"{name}.npy")
+            videos = {take.name: take.video for take in plan.takes}
+            Sources(
+                origin,
+                earlier.sources.videos | {n: str(v.path.resolve()) for n, v in videos.items()},
+                earlier.sources.keys | {name: each.key for name, each in entries.items()},
+                plan.source_fps or earlier.sources.source_fps,
+            ).save(draft)
+            classes = _write_labels(entries, plan.steps, draft)
+            split = {use: sorted(n for n in entries if use in entries[n].uses) for use in USES}
+            layout.write_settings(folder, draft, fps, classes, split)
+            seen = save_view(videos, description.preprocessing, fps, draft / VIEW)
+    frames = sum(len(entry.labels) for entry in entries.values())
+    return Built(description, classes, frames, split, seen)
 
 
 def _backbone(backbone: str, origin: str, homes: list[Path]) -> tuple[Path, Description]:
@@ -83,65 +112,84 @@ def _backbone(backbone: str, origin: str, homes: list[Path]) -> tuple[Path, Desc
                 return home, description
         except InputError:
             log.warning("the extractor in %s is damaged, so it is exported again", home)
-    log.info("exporting %s to ONNX", backbone)
     graph, description = export_backbone(backbone)
     with replacing(homes[-1]) as draft:
         draft.mkdir()
         (draft / GRAPH).write_bytes(graph)
-        (draft / DESCRIPTION).write_text(json.dumps(description.to_json(), indent=1) + "\n")
+        _save_description(description, draft)
         Sources(origin).save(draft)
     return homes[-1], description
 
 
-def _is_whole(path: Path) -> bool:
+def _save_description(description: Description, folder: Path) -> None:
+    (folder / DESCRIPTION).write_text(json.dumps(description.to_json(), indent=1) + "\n")
+
+
+def _uses(take: LabelledVideo, plan: Plan, earlier: Earlier) -> set[str]:
+    """A recording stays in the lists where it was, unless this run says otherwise."""
+    before = earlier.uses(take.name)
+    if not take.is_test and "test" in before and not plan.names_tests:
+        log.info("%s stays a test recording; --test names others instead", take.name)
+        return {"test"}
+    return {"test"} if take.is_test else before - {"test"} or {"train"}
+
+
+def _extracted(
+    take: LabelledVideo, plan: Plan, uses: set[str], files: FeatureFiles, copies: int, place: str
+) -> dict[str, _Entry]:
+    """A video's recording, and its copies."""
     try:
-        read_table(path)
-    except InputError:
-        return False
-    return True
-
-
-def _extract(
-    take: Take,
-    extractor: Extractor,
-    fps: float,
-    threads: int,
-    target: Path,
-    what: str,
-    progress: Progress | None,
-) -> None:
-    began, total = time.monotonic(), frames_before(take.video.seconds, fps)
-    journal = target.with_suffix(".rows")
-
-    def report(done: int) -> None:
-        if progress:
-            progress(what, done, total)
-
-    try:
-        features = extract_features(take.video, extractor, fps, threads, journal, report)
+        key = files.key(take.video)
+        path = files.file(take.video, key, f"{take.name} {place}")
+        labels, errors = frame_labels(take.segments, plan.steps, len(read_table(path)), files.fps)
+        original = _Entry(
+            uses, path, key, plan.steps, labels, errors if plan.knows_errors else None
+        )
+        entries = {take.name: original}
+        for number in range(1, copies + 1) if uses == {"train"} else ():
+            name, changed = copy_name(take.name, number), copy_key(key, number)
+            path = files.file(take.video, changed, f"{name} {place}", is_copy=True)
+            entries[name] = replace(original, features=path, key=changed)
     except InputError as error:
         raise InputError(f"{take.segments[0].where}: {error}") from error
-    with replacing(target) as draft:
-        np.save(draft, features)
-    journal.unlink()
-    log.info("%s: %d frames (%.0f s)", what, len(features), time.monotonic() - began)
+    return entries
 
 
-def _label(plan: Plan, folder: Path, draft: Path, fps: float) -> tuple[list[str], int]:
-    """Returns the classes, and the count of frames."""
-    lengths = [len(read_table(draft / FEATURES / f"{take.name}.npy")) for take in plan.takes]
-    labelled = [
-        frame_labels(take.segments, plan.steps, frames, fps)
-        for take, frames in zip(plan.takes, lengths, strict=True)
-    ]
+def _kept(earlier: Earlier, plan: Plan, description: Description, fps: float) -> dict[str, _Entry]:
+    """The recordings of earlier runs whose videos this one was not given."""
+    others = earlier.others({*(take.name for take in plan.takes), *plan.unlabelled})
+    names = ", ".join(dict.fromkeys(map(original_of, others)))
+    if others and not earlier.fits(description, fps):
+        log.warning(
+            "taking %s off the video list, as the backbone, region or rate has changed; their "
+            "features stay on disk, and giving their videos brings them back",
+            names,
+        )
+        return {}
+    if others:
+        log.info("keeping %s from before; to drop one, take it off video_list.json", names)
+    entries = {}
+    for name in others:
+        recording, classes = earlier.recording(name)
+        labels = np.where(recording.labels == background_of(classes), -1, recording.labels)
+        key = earlier.sources.keys.get(name, "")
+        uses = earlier.uses(name)
+        entries[name] = _Entry(uses, recording.path, key, classes, labels, recording.errors)
+    return entries
+
+
+def _write_labels(entries: dict[str, _Entry], first: list[str], draft: Path) -> list[str]:
+    """Returns the classes."""
+    shown = (e.steps[n] for e in entries.values() for n in np.unique(e.labels) if n >= 0)
+    steps = list(dict.fromkeys([*first, *shown]))
     # Steps named 0, 1, 2 would otherwise be read as having no names, and 0 as the background.
-    has_background = any((labels < 0).any() for labels, _ in labelled)
-    has_background |= background_of(plan.steps) is not None
-    classes = [BACKGROUND, *plan.steps] if has_background else plan.steps
-    split: dict[str, list[str]] = {"train": [], "test": []}
-    for take, (labels, errors) in zip(plan.takes, labelled, strict=True):
-        known = errors if plan.knows_errors else None
-        layout.write_labels(draft, take.name, classes, labels + has_background, known)
-        split["test" if take.is_test else "train"].append(take.name)
-    layout.write_settings(folder, draft, fps, classes, split)
-    return classes, sum(lengths)
+    has_background = any((entry.labels < 0).any() for entry in entries.values())
+    has_background |= background_of(steps) is not None
+    classes = [BACKGROUND, *steps] if has_background else steps
+    for name, entry in entries.items():
+        numbers = [
+            steps.index(step) + has_background if step in steps else 0 for step in entry.steps
+        ]
+        labels = np.array([*numbers, 0])[entry.labels]
+        layout.write_labels(draft, name, classes, labels, entry.errors)
+    return classes

@@ -1,18 +1,38 @@
-"""One video's features, written so that an interruption loses nothing."""
+"""Videos' features, computed once, and written so that an interruption loses nothing."""
 
 import hashlib
 import json
-from collections.abc import Callable
+import logging
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from estanet.bundle import file_checksum
 from estanet.errors import InputError
+from estanet.io.array_files import read_table
 from estanet.io.arrays import FLOAT32, Floats
+from estanet.io.atomic import replacing
+from estanet.io.user_cache import user_cache
+from estanet.video.decoding import frames_before
 from estanet.video.description import Description
-from estanet.video.extractor import Extractor
+from estanet.video.extractor import CpuFunction, Extractor
 from estanet.video.file import VideoFile
+from estanet_train.extract.augment import changed_clips
+from estanet_train.extract.samples import clips_of, made_clips
+from estanet_train.progress import Progress
+
+log = logging.getLogger(__name__)
+
+
+def shared_folder() -> Path | None:
+    """Where estanet-label keeps features, and estanet-extract finds them."""
+    home = user_cache()
+    return home and home / "features"
 
 
 def features_key(video: Path, description: Description, fps: float) -> str:
@@ -21,8 +41,62 @@ def features_key(video: Path, description: Description, fps: float) -> str:
     for newer in ("region", "from_yuv", "patches"):  # unused, they leave a stored key as it is
         if not preprocessing[newer]:
             del preprocessing[newer]
-    made_from = [file_checksum(video), description.sha256, preprocessing, float(fps)]
-    return hashlib.sha256(json.dumps(made_from, sort_keys=True).encode()).hexdigest()
+    return _checksum(file_checksum(video), description.sha256, preprocessing, float(fps))
+
+
+@dataclass
+class FeatureFiles:
+    """Finds the file of a video's features by its key, or else computes it into `work`."""
+
+    description: Description
+    graph: Callable[[], bytes]
+    fps: float
+    threads: int
+    work: Path
+    progress: Progress | None = None
+    known: Mapping[str, Path] = field(default_factory=dict)  # earlier files, by key
+
+    def key(self, video: VideoFile) -> str:
+        key = features_key(video.path, self.description, self.fps)
+        return key if video.states_rate else _checksum(key, video.seconds)
+
+    def file(self, video: VideoFile, key: str, what: str, is_copy: bool = False) -> Path:
+        """`what` names it in messages. A copy's key also seeds its changes."""
+        target, shared = self.work / f"{key}.npy", shared_folder()
+        for path in (self.known.get(key), target, shared and shared / target.name):
+            if path and _is_whole(path):
+                log.info("%s: already done", what)
+                return path
+        began, total = time.monotonic(), frames_before(video.seconds, self.fps)
+
+        def report(done: int) -> None:
+            if self.progress:
+                self.progress(what, done, total)
+
+        journal, seed = target.with_suffix(".rows"), int(key, 16) if is_copy else None
+        features = extract_features(
+            video, self._extractor, self.fps, self.threads, journal, report, seed
+        )
+        with replacing(target) as draft:
+            np.save(draft, features)
+        journal.unlink()
+        log.info("%s: %d frames (%.0f s)", what, len(features), time.monotonic() - began)
+        return target
+
+    @cached_property
+    def _extractor(self) -> Extractor:
+        from estanet.backends.gpu import function_on_gpu
+
+        graph, preprocessing = self.graph(), self.description.preprocessing
+        cpu, sample = CpuFunction(graph, self.threads), made_clips(preprocessing, 1)[0]
+        tensor = preprocessing.tensor(sample)
+        gpu = function_on_gpu(graph, self.description.name, tensor, cpu(tensor))
+        return Extractor(self.description, gpu or cpu)
+
+
+def copy_key(key: str, number: int) -> str:
+    """The key of an augmented copy, from its original's."""
+    return _checksum(key, "copy", number)
 
 
 def extract_features(
@@ -32,24 +106,40 @@ def extract_features(
     threads: int,
     journal: Path,
     progress: Callable[[int], None],
+    seed: int | None = None,
 ) -> Floats:
-    """(T, D), mapped from `journal`: bare rows, appended one by one. Rows in it are kept."""
+    """(T, D), mapped from `journal`: bare rows, appended one by one. Rows in it are kept.
+
+    With a seed, they are the features of an augmented copy.
+    """
     width, preprocessing = extractor.description.features, extractor.preprocessing
+    if seed is None:
+        clips = clips_of(video, preprocessing, fps, threads)
+    else:
+        clips = changed_clips(video.pictures(fps, threads), preprocessing, fps, seed)
     with journal.open("ab") as file:
         done = file.tell() // (width * FLOAT32.itemsize)
         file.truncate(done * width * FLOAT32.itemsize)
-        clip = None
-        for number, image in enumerate(video.images(fps, threads)):
-            if number > done - preprocessing.frames:
-                clip = preprocessing.advance(clip, image)
-            if clip is not None and number >= done:
-                features = extractor.features(clip)
-                if not np.isfinite(features).all():
-                    raise InputError(
-                        f"{extractor.description.name} gives NaN or infinity for frame {number} "
-                        f"of {video.path}; check the backbone and its preprocessing"
-                    )
-                file.write(features.tobytes())
-                file.flush()
-                progress(number + 1)
+        for number, clip in islice(enumerate(clips), done, None):
+            features = extractor.features(clip)
+            if not np.isfinite(features).all():
+                raise InputError(
+                    f"{extractor.description.name} gives NaN or infinity for frame {number} "
+                    f"of {video.path}; check the backbone and its preprocessing"
+                )
+            file.write(features.tobytes())
+            file.flush()
+            progress(number + 1)
     return np.memmap(journal, FLOAT32, "r").reshape(-1, width)
+
+
+def _checksum(*made_from: object) -> str:
+    return hashlib.sha256(json.dumps(made_from, sort_keys=True).encode()).hexdigest()
+
+
+def _is_whole(path: Path) -> bool:
+    try:
+        read_table(path)
+    except InputError:
+        return False
+    return True

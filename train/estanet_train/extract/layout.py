@@ -21,9 +21,10 @@ from estanet_train.extract.defaults import config_for
 
 FORMAT_VERSION = 1
 SOURCES = "sources.json"
+VIEW = "view.png"  # what the model sees
 WORK = ".partial"  # what an unfinished run has done so far
 FEATURES, TARGETS = Config.rgb_type, Config.annotation_type
-_OURS = {WORK, SOURCES, GRAPH, DESCRIPTION, FEATURES, TARGETS, ERROR_FOLDER}
+_OURS = {WORK, SOURCES, VIEW, GRAPH, DESCRIPTION, FEATURES, TARGETS, ERROR_FOLDER}
 _OURS |= {CONFIG_NAME, Config.video_list_path}
 
 
@@ -34,6 +35,7 @@ class Sources:
     backbone: str = ""  # its origin
     videos: dict[str, str] = field(default_factory=dict)  # absolute paths, by recording
     keys: dict[str, str] = field(default_factory=dict)  # features_key, by recording
+    source_fps: float | None = None  # of the videos that state no rate
 
     def save(self, folder: Path) -> None:
         _write_json(folder / SOURCES, {"format_version": FORMAT_VERSION, **asdict(self)})
@@ -46,7 +48,10 @@ class Sources:
         stored = read_json(path)
         try:
             if stored["format_version"] <= FORMAT_VERSION:
-                return cls(stored["backbone"], dict(stored["videos"]), dict(stored["keys"]))
+                videos, keys = dict(stored["videos"]), dict(stored["keys"])
+                if any("/" in name for name in keys):
+                    raise ValueError
+                return cls(stored["backbone"], videos, keys, stored.get("source_fps"))
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{path} is damaged; extract into a new folder") from error
         raise InputError(f"{path} has a format newer than this release's; upgrade estanet")
@@ -126,8 +131,8 @@ def write_labels(
 def write_settings(
     folder: Path, draft: Path, fps: float, classes: Sequence[str], split: Mapping[str, list[str]]
 ) -> None:
-    """`split` has the recordings by use: train or test."""
-    sets = {f"{use}_session_set": names for use, names in split.items()}
+    """`split` has the recordings by use: train, val or test."""
+    sets = {f"{use}_session_set": names for use, names in split.items() if names or use != "val"}
     _write_json(draft / Config.video_list_path, {"videos": {"class_index": classes, **sets}})
     old = read_text(folder / CONFIG_NAME) if (folder / CONFIG_NAME).exists() else None
     (draft / CONFIG_NAME).write_text(config_for(fps, old), encoding="utf-8")

@@ -3,7 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from estanet.errors import InputError
@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Take:
+class LabelledVideo:
     name: str
     video: VideoFile
     segments: list[Segment]
@@ -24,12 +24,20 @@ class Take:
 
 @dataclass(frozen=True)
 class Plan:
-    takes: list[Take]
+    takes: list[LabelledVideo]
     steps: list[str]
     knows_errors: bool
+    unlabelled: list[str] = field(default_factory=list)  # videos that were given without labels
+    names_tests: bool = False
+    source_fps: float | None = None
 
 
-def make_plan(places: Sequence[Path], segments: Sequence[Segment], test: Sequence[str]) -> Plan:
+def make_plan(
+    places: Sequence[Path],
+    segments: Sequence[Segment],
+    test: Sequence[str],
+    source_fps: float | None = None,
+) -> Plan:
     videos = Videos(places)
     found: dict[str, Path] = {}
     by_video: dict[Path, list[Segment]] = defaultdict(list)
@@ -38,12 +46,12 @@ def make_plan(places: Sequence[Path], segments: Sequence[Segment], test: Sequenc
             found[segment.recording] = videos.find(segment.recording, segment.where)
         by_video[found[segment.recording]].append(segment)
     tests = {videos.find(name, "--test") for name in test}
-    if unlabelled := sorted(tests - set(by_video)):
-        raise InputError(f"--test names {unlabelled[0]}, which has no labels; label it")
+    if bare := sorted(tests - set(by_video)):
+        raise InputError(f"--test names {bare[0]}, which has no labels; label it")
 
-    takes: dict[str, Take] = {}
+    takes: dict[str, LabelledVideo] = {}
     for path in sorted(by_video, key=name_of):
-        take = _take(path, by_video[path], path in tests)
+        take = _take(path, by_video[path], path in tests, source_fps)
         other = takes.setdefault(take.name.casefold(), take)
         if other is not take:
             raise InputError(f"{path} and {other.video.path} share a name; rename one")
@@ -51,21 +59,27 @@ def make_plan(places: Sequence[Path], segments: Sequence[Segment], test: Sequenc
         raise InputError(
             "every recording is a test one or has an error; leave some correct runs to train on"
         )
-    if unused := [path.name for path in videos.paths if path not in by_video]:
-        log.warning("leaving out videos that have no labels: %s", ", ".join(unused))
+    if unused := [path for path in videos.paths if path not in by_video]:
+        log.warning(
+            "leaving out videos that have no labels: %s", ", ".join(path.name for path in unused)
+        )
     steps = steps_of([segment for take in takes.values() for segment in take.segments])
     taught = {each.step for take in takes.values() if not take.is_test for each in take.segments}
     if unseen := [step for step in steps if step not in taught]:
         log.warning("no training recording shows these steps: %s", ", ".join(unseen))
-    return Plan([*takes.values()], steps, any(each.error is not None for each in segments))
+    knows_errors = any(each.error is not None for each in segments)
+    unlabelled = [*map(name_of, unused)]
+    return Plan([*takes.values()], steps, knows_errors, unlabelled, bool(test), source_fps)
 
 
-def _take(path: Path, segments: Sequence[Segment], is_test: bool) -> Take:
+def _take(
+    path: Path, segments: Sequence[Segment], is_test: bool, source_fps: float | None
+) -> LabelledVideo:
     try:
-        video = VideoFile(path)
+        video = VideoFile(path, source_fps)
     except InputError as error:
         raise InputError(f"{segments[0].where}: {error}") from error
     if not is_test and any(segment.error for segment in segments):
         log.info("%s has an error, so it is a test recording", name_of(path))
         is_test = True
-    return Take(name_of(path), video, checked(segments, video), is_test)
+    return LabelledVideo(name_of(path), video, checked(segments, video), is_test)

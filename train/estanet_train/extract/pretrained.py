@@ -1,6 +1,7 @@
 """Backbones that transformers loads, as ONNX graphs."""
 
 import io
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,12 +10,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import onnx
 import torch
 import transformers
 from torch import Tensor, nn
 
+from estanet.backends.onnxruntime import import_onnxruntime
 from estanet.errors import InputError
 from estanet.video.preprocessing import Preprocessing
+from estanet_train.extract.motion_graph import MOVING_PATCHES, motion_graph
 from estanet_train.extract.processor import CLIP_FRAMES, PROCESSOR_FILE, from_processor
 
 KINETICS = Preprocessing(filter="bilinear", mean=(0.45,) * 3, std=(0.225,) * 3)
@@ -37,11 +41,13 @@ class _Pooled(nn.Module):
         return POOLS[self.model.config.model_type](self.model(pixels).last_hidden_state)
 
 
-def export_pretrained(source: str) -> tuple[bytes, Preprocessing]:
+def export_pretrained(source: str, by_motion: bool = False) -> tuple[bytes, Preprocessing]:
     """`source` is a name on the Hugging Face hub, or a folder that save_pretrained wrote."""
     try:
         with _quiet():
             model = _load(source)
+            if by_motion:
+                return motion_graph(model), MOVING_PATCHES
             preprocessing = _preprocessing(source, model.config)
             return to_onnx(model, preprocessing), preprocessing
     except InputError as error:
@@ -68,7 +74,30 @@ def to_onnx(model: Any, preprocessing: Preprocessing) -> bytes:
             opset_version=17,
             dynamo=False,
         )
-    return bytes(graph.getvalue())
+    return _fold_constants(graph.getvalue())
+
+
+def _fold_constants(graph: bytes) -> bytes:
+    """Computes now what no picture changes, such as resized position embeddings. A GPU's
+    compiler then meets only plain operators."""
+    onnxruntime = import_onnxruntime()
+    options = onnxruntime.SessionOptions()
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
+    options.intra_op_num_threads, options.log_severity_level = 1, 4
+    with tempfile.TemporaryDirectory() as scratch:
+        options.optimized_model_filepath = str(Path(scratch) / "folded.onnx")
+        onnxruntime.InferenceSession(
+            graph, options, ["CPUExecutionProvider"], disabled_optimizers=["MatMulAddFusion"]
+        )
+        model = onnx.load(options.optimized_model_filepath)
+    # It lists all of its own operator sets, and writes weights and attributes in any order.
+    opsets = [each for each in model.opset_import if not each.domain]
+    del model.opset_import[:], model.graph.value_info[:]
+    model.opset_import.extend(opsets)
+    model.graph.initializer.sort(key=lambda weight: weight.name)
+    for node in model.graph.node:
+        node.attribute.sort(key=lambda attribute: attribute.name)
+    return bytes(model.SerializeToString())
 
 
 def _load(source: str) -> Any:

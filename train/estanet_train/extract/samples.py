@@ -1,8 +1,11 @@
-"""Clips of a data set's training videos, for calibrating and checking an extractor's forms."""
+"""Clips of videos, and made-up ones, for calibrating and checking an extractor's forms."""
 
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+
+import numpy as np
+from PIL import Image
 
 from estanet.video.decoding import frames_before
 from estanet.video.file import VideoFile
@@ -21,15 +24,29 @@ def training_videos(dataset: Dataset, first: tuple[str, ...]) -> dict[str, Path]
     return {name: Path(videos[name]) for name in names if Path(videos[name]).is_file()}
 
 
-def clips_of(video: VideoFile, preprocessing: Preprocessing, fps: float) -> Iterator[Pixels]:
+def clips_of(
+    video: VideoFile, preprocessing: Preprocessing, fps: float, threads: int = 1
+) -> Iterator[Pixels]:
     clip = None
-    for image in video.images(fps):
-        clip = preprocessing.advance(clip, image)
+    for picture in video.pictures(fps, threads):
+        clip = preprocessing.advance(clip, picture)
         yield clip
 
 
-def spread_clips(paths: list[Path], preprocessing: Preprocessing, fps: float) -> Iterator[Pixels]:
+def spread_clips(
+    paths: list[Path], preprocessing: Preprocessing, fps: float, source_fps: float | None = None
+) -> Iterator[Pixels]:
     """A few, from the start to the end of a few videos."""
-    for video in map(VideoFile, paths[:_SPREAD_VIDEOS]):
+    for path in paths[:_SPREAD_VIDEOS]:
+        video = VideoFile(path, source_fps)
         stride = max(1, frames_before(video.seconds, fps) // _SPREAD_CLIPS)
         yield from islice(clips_of(video, preprocessing, fps), stride // 2, None, stride)
+
+
+def made_clips(preprocessing: Preprocessing, count: int) -> Pixels:
+    """(count, frames, height, width, 3) of coloured blots. They show nobody's site, so a bundle
+    may carry them."""
+    random, size = np.random.default_rng(0), (preprocessing.width, preprocessing.height)
+    blots = random.integers(0, 256, (count * preprocessing.frames, 9, 9, 3), np.uint8)
+    pictures = [Image.fromarray(each).resize(size, Image.Resampling.BICUBIC) for each in blots]
+    return np.stack([np.asarray(each) for each in pictures]).reshape(-1, *preprocessing.clip_shape)
