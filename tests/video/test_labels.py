@@ -42,6 +42,7 @@ def test_a_table_is_read_in_any_encoding(tmp_path, encoding):
         CLEAN.replace("recording,start,end,step", "Video File,startTime,end_sec,Action Name"),
         CLEAN.replace("one,2,", ",\uff12,"),  # merged cells, and a full-width digit
         CLEAN.replace("step\n", "step\n,s,[s],-\n") + "Total,2.5,67.25,\n,,64.75,Total:\n",
+        CLEAN.replace("step\n", "step,duration (h),Time (UTC)\n"),
         f"```csv\n{CLEAN}```\n",
         "recording,start (ms),end_ms,step\none,500,2000,café\none,2000,65250,stir well",
         "recording,start,end,step\n,ms,ms,\none,500,2000,café\none,2000,65250,stir well",

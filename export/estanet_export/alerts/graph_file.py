@@ -101,7 +101,7 @@ class _Nodes:
     def place(self, reference: Any) -> int:
         if loose(reference) not in self._places:
             near = nearest(reference, map(str, self.names), 0.6)
-            hint = f"did you mean {near!r}?" if near else "add it there"
+            hint = f"did you mean {near!r}?" if near else "use a name or number from there"
             raise InputError(f'it refers to {reference!r}, which is not under "steps"; {hint}')
         return self._places[loose(reference)]
 
@@ -143,7 +143,7 @@ def _edges(written: Any) -> list[tuple[Any, Any]]:
     """An edge of three or more steps is a chain."""
     if not isinstance(written, list):
         raise InputError('"edges" must be a list, such as [[1, 2], [2, 3]]')
-    edges = []
+    edges: list[tuple[Any, Any]] = []
     for number, edge in enumerate(written, 1):
         if isinstance(edge, dict) and sorted(map(key_of, edge)) == ["from", "to"]:
             edge = [edge[key] for key in sorted(edge, key=key_of)]

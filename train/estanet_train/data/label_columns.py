@@ -93,17 +93,17 @@ def find_columns(titles: Sequence[str], where: str) -> dict[str, Column] | None:
     for name in COLUMNS[1:]:
         if name not in meanings:
             raise InputError(f"{where}: no column is named {name}; use {','.join(COLUMNS)}")
-    for place, unit in (columns[name] for name in _TIMES if name in columns):
+    return columns
+
+
+def check_columns(titles: Sequence[str], used: dict[str, Column], where: str) -> None:
+    """Refuses an unknown unit and a misspelt error column, and names the columns not in use."""
+    for place, unit in (used[name] for name in _TIMES if name in used):
         if unit not in (None, "clock", *_UNITS):
             raise InputError(
                 f"{where}: the unit of {titles[place]!r} is not known; use s, ms, min, frames or "
                 "mm:ss"
             )
-    return columns
-
-
-def name_unused(titles: Sequence[str], used: dict[str, Column], where: str) -> None:
-    """A notice for the other columns. One that may mark errors under a misspelt name is refused."""
     places = {column.place for column in used.values()}
     unused = [title for place, title in enumerate(titles) if title and place not in places]
     unused = [title for title in dict.fromkeys(unused) if key_of(title) not in _OURS]

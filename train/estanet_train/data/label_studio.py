@@ -54,7 +54,7 @@ def _segments(task: dict[str, Any], where: str, fps: float | None) -> Iterator[S
     for number, region in enumerate(regions, 1):
         here, labels = (
             f"{where}, region {number}",
-            region.get("timelinelabels", region.get("labels")),
+            region.get("timelinelabels", region.get("labels", ())),
         )
         if len(labels) != 1:
             raise InputError(f"{here}: it needs exactly one label; correct it in Label Studio")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from estanet.errors import InputError
 from estanet.io.names import find_name, key_of, loose
-from estanet_train.data.label_columns import Column, find_columns, name_unused, unit_of
+from estanet_train.data.label_columns import Column, check_columns, find_columns, unit_of
 from estanet_train.data.segments import Segment, parse_time, tidy
 
 log = logging.getLogger(__name__)
@@ -75,7 +75,7 @@ def read_rows(
     if rows and all(_is_unit(rows[0][1][name]) for name in ("start", "end") if name in columns):
         rows = _take_units(rows, columns)
     columns = _in_use(columns, rows, subject)
-    name_unused(titles, columns, top)
+    check_columns(titles, columns, top)
     if "recording" not in columns:
         log.info("%s: no column names the recording, so it is taken to be %s", top, path.stem)
     rows = _fill_recordings([(at, {n: row[n] for n in columns}) for at, row in rows], path.stem)
