@@ -7,7 +7,7 @@ import sys
 from contextlib import suppress
 
 import estanet
-from estanet.video import watch
+from estanet.video import follow
 
 
 def main(bundle: str, source: str) -> None:
@@ -15,14 +15,14 @@ def main(bundle: str, source: str) -> None:
         stream = model.stream()
         step = None
         with suppress(KeyboardInterrupt):
-            # Any loop that gives RGB arrays will do. `frames` is above 1 where some were missed.
-            for image, frames in watch(source, model.fps):
-                verdict = stream.step_image(image, frames)
-                if verdict.step != step:
-                    step = verdict.step
-                    print(f"frame {verdict.frame}: step {step!r}")
-                for alert in verdict.alerts:
-                    print(f"frame {alert.frame}: {alert.kind}: {alert.message!r}")
+            # A picture has several verdicts where a live source's frames were missed.
+            for _, verdicts in follow(stream, source, threads=2):
+                for verdict in verdicts:
+                    if verdict.step != step:
+                        step = verdict.step
+                        print(f"frame {verdict.frame}: step {step!r}")
+                    for alert in verdict.alerts:
+                        print(f"frame {alert.frame}: {alert.kind}: {alert.message!r}")
         for alert in stream.finish():
             print(f"frame {alert.frame}: {alert.kind}: {alert.message!r}")
 

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -40,3 +41,11 @@ def test_a_file_does_not_replace_a_folder(tmp_path):
     with pytest.raises(InputError, match="cannot write"):
         write_text(tmp_path / "folder", "text")
     assert (tmp_path / "folder" / "kept").read_text() == "mine"
+
+
+def test_an_open_file_is_written_where_it_stands(tmp_path):
+    with (tmp_path / "log").open("w", buffering=1) as log:
+        log.write("before\n")
+        write_text(Path(f"/dev/fd/{log.fileno()}"), "new\n")
+        log.write("after\n")
+    assert (tmp_path / "log").read_text() == "before\nnew\nafter\n"

@@ -116,3 +116,16 @@ def test_closed_pipe_ends_quietly(bundles, tmp_path):
         process.stdout.readline()
         process.stdout.close()
         assert len(process.stderr.read().splitlines()) == 1  # the backend's notice
+
+
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "link", "log"])
+def test_frames_on_standard_output_are_appended_to_a_log(bundles, tmp_path, name):
+    np.save(tmp_path / "x.npy", FRAMES)
+    (tmp_path / "link").symlink_to("/dev/stdout")
+    (tmp_path / "log").write_text("yesterday\n")
+    line = [program("estanet-run"), bundles["int8"], "x.npy", "--frames", name]
+    with (tmp_path / "log").open("a") as log:
+        succeeded(subprocess.run(line, stdout=log, stderr=subprocess.PIPE, cwd=tmp_path))
+    lines = (tmp_path / "log").read_text().splitlines()
+    assert lines[0] == "yesterday" and lines[1].startswith("frame,time")
+    assert sum(line[0].isdigit() for line in lines) == len(FRAMES)

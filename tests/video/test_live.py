@@ -2,6 +2,8 @@
 
 import io
 import logging
+import os
+import pty
 import signal
 import subprocess
 import sys
@@ -295,16 +297,26 @@ def test_a_mark_in_a_password_or_a_name_starts_no_options(text):
     assert parse_source(text).location == text
 
 
+def wait_for_rows(table, count, process):
+    deadline = time.monotonic() + 60
+    while not table.exists() or table.read_text().count("\n") <= count:
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def last_time(video):
+    with av.open(str(video)) as container:
+        return [frame.time for frame in container.decode(video=0)][-1]
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_a_live_run_with_its_outputs_whole(trained, tmp_path, number):
     table, video = tmp_path / "a.csv", tmp_path / "a.mp4"
-    with Camera(lifetime=30) as camera:
+    with Camera() as camera:
         line = [program("estanet-run"), trained.bundle, camera.url, "--frames", table]
         process = subprocess.Popen([*line, "--video", video], stderr=subprocess.PIPE, text=True)
         try:
-            while not any(path.stat().st_size for path in tmp_path.glob(".*/a.mp4")):
-                assert camera.now() < 30
-                time.sleep(0.05)
+            wait_for_rows(table, 5, process)
             process.send_signal(number)
             _, notices = process.communicate(timeout=30)
         finally:
@@ -312,10 +324,46 @@ def test_a_signal_ends_a_live_run_with_its_outputs_whole(trained, tmp_path, numb
     assert process.returncode == 0, notices
     assert PASSWORD not in notices
     rows = read_rows(table)
-    assert [int(row["frame"]) for row in rows] == list(range(len(rows)))
-    with av.open(str(video)) as container:
-        *_, last = container.decode(video=0)
-    assert last.time == pytest.approx(float(rows[-1]["time"]), abs=0.11)
+    assert [int(row["frame"]) for row in rows[:5]] == list(range(5))
+    assert last_time(video) == pytest.approx(float(rows[-1]["time"]), abs=0.11)
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".mkv"])
+def test_a_kill_leaves_a_live_runs_table_and_video(trained, tmp_path, suffix):
+    table, video = tmp_path / "a.csv", tmp_path / f"a{suffix}"
+    line = [program("estanet-run"), trained.bundle, f"{trained.video}#loop", "--frames", table]
+    with subprocess.Popen([*line, "--video", video], stderr=subprocess.DEVNULL) as process:
+        try:
+            wait_for_rows(table, 30, process)
+        finally:
+            process.kill()
+    assert table.read_text().endswith("\n")
+    assert last_time(video) > 0.8
+
+
+def test_a_terminal_that_hangs_up_ends_a_live_run_with_its_outputs_whole(trained, tmp_path):
+    table, plot = tmp_path / "a.csv", tmp_path / "a.png"
+    line = [program("estanet-run"), trained.bundle, f"{trained.video}#loop", "--frames", table]
+    ours, theirs = pty.openpty()
+    with subprocess.Popen(
+        [*line, "--plot", plot],
+        stdout=theirs,
+        stderr=theirs,
+        env=os.environ | {"TERM": "xterm"},
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
+    ) as process:
+        try:
+            os.close(theirs)
+            wait_for_rows(table, 3, process)
+            os.close(ours)
+            wait_for_rows(table, len(read_rows(table)) + 3, process)
+            process.send_signal(signal.SIGHUP)
+            time.sleep(0.05)
+            process.send_signal(signal.SIGHUP)
+            assert process.wait(60) == 0
+        finally:
+            process.kill()
+    assert plot.read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_refusal_names_the_camera_but_not_its_password(trained):

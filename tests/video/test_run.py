@@ -7,14 +7,18 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from dataclasses import replace
 
 import av
 import numpy as np
 import pytest
 
 from estanet import Alert, load
+from estanet.io import fonts
+from estanet.io.fonts import fonts_for, has_letter
 from estanet.video.extractor import Extractor
 from estanet.video.film import filming
+from estanet.video.overlay import draw_verdict
 from tests.support import assert_refused, call, program, succeeded
 from tests.video.support import read_rows, scene, write_video
 
@@ -57,6 +61,50 @@ def test_an_alert_stays_on_the_video_for_four_seconds(trained, tmp_path):
     assert np.flatnonzero(is_red).tolist() == [*range(10, 51), 59]
 
 
+def test_names_in_any_script_are_drawn_as_letters(trained):
+    model = load(trained.bundle)
+    verdict = model.stream().step_image(scene(0))._replace(actions=(0, 0, 0, 0))
+    if not any(has_letter(path, "拧") for path in fonts_for(["拧"])):
+        pytest.skip("needs a Chinese font")
+
+    def drawn(name):
+        spec = replace(model.spec, classes=(name, *model.spec.classes[1:]))
+        alerts = [Alert("skipped", 0, 0.0, name, name * 20)]
+        image = np.zeros((240, 320, 3), np.uint8)
+        return draw_verdict(image, (320, 240), spec, verdict._replace(step=name), alerts)
+
+    # Boxes would all look alike. The alert has no space to break at, and still takes two lines.
+    for one, other in (("拧紧螺丝", "盖上盖子"), ("é拧ש紧", "é盖ש上")):
+        assert (drawn(one)[:20] != drawn(other)[:20]).mean() > 0.01
+    assert drawn("拧紧螺丝")[-25:-20, :3, 0].min() > 100
+
+
+def test_letters_that_no_font_has_are_named(monkeypatch, caplog):
+    monkeypatch.setattr(fonts, "_installed", list)
+    assert fonts_for(["step 拧"]) == []
+    assert "no installed font has 拧;" in caplog.text
+
+
+def test_a_region_is_what_the_model_sees_and_is_drawn(trained, tmp_path):
+    def wide(seconds):
+        return np.hstack([np.zeros((240, 320, 3), np.uint8), scene(seconds, (240, 320))])
+
+    source, table = write_video(tmp_path / "in.mp4", draw=wide, fps=10), tmp_path / "a.csv"
+    outputs = ("--frames", table, "--video", tmp_path / "out.mp4")
+    succeeded(call("estanet-run", trained.bundle, source, "--region", "0.5,0,0.5,1", *outputs))
+    assert [row["step"] for row in read_rows(table)[15::20]] == ["fill", "stir", "pour"]
+    red, green, _ = frames_of(tmp_path / "out.mp4")[5][1][150:200].mean(axis=0).T
+    left, *_, right = np.flatnonzero(green > red + 30)
+    assert (left, right) == pytest.approx((360, 600), abs=15)  # the region's central square
+
+
+def test_a_rate_is_asked_for_and_taken(trained, tmp_path):
+    source = write_video(tmp_path / "a.h264", fps=5)
+    assert_refused(call("estanet-run", trained.bundle, source), "a.h264", "--source-fps")
+    result = succeeded(call("estanet-run", trained.bundle, source, "--source-fps", 5))
+    assert "60 frames" in result.stderr
+
+
 def test_a_terminal_gets_a_live_line(trained):
     ours, theirs = pty.openpty()
     line, shown = [program("estanet-run"), trained.bundle, trained.video], b""
@@ -80,10 +128,11 @@ def test_ctrl_c_ends_a_file_with_its_outputs_whole(trained, tmp_path, monkeypatc
         return features(*arguments)
 
     monkeypatch.setattr(Extractor, "features", interrupted)
+    before = signal.getsignal(signal.SIGINT)  # a script's background job ignores it
     outputs = ("--frames", tmp_path / "a.csv", "--video", tmp_path / "a.mp4")
     assert call("estanet-run", trained.bundle, trained.video, *outputs).returncode == 130
     assert len(read_rows(tmp_path / "a.csv")) == len(frames_of(tmp_path / "a.mp4")) == 25
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert signal.getsignal(signal.SIGINT) is before
 
 
 def test_a_closed_pipe_ends_the_run_quietly(trained):
@@ -103,15 +152,21 @@ def test_a_closed_pipe_ends_the_run_quietly(trained):
         (("in.mp4", "--video", "out.gif"), ("out.gif", ".mp4")),
         (("in.mp4", "--frame-stride", 2), ("--frame-stride is for features",)),
         (("in.npy", "--video", "out.mp4"), ("in.npy", "--plot")),
-        (("old.csv", "--video", "out.mp4"), ("old.csv", "not a video")),
-        (("gone.mp4", "--frames", "old.csv"), ("gone.mp4", "No such file")),
+        (("old.log", "--video", "out.mp4"), ("old.log", "not a video")),
+        (("gone.mp4", "--frames", "old.log"), ("gone.mp4", "No such file")),
+        (("97", "--frames", "old.log", "--video", "new.mp4"), ("cannot open camera 97",)),
+        (("in.mp4#loop", "--frames", "old.log", "--video", "old.log/a.mp4"), ("cannot write",)),
+        (("in.mp4#realtime", "--video", "in.mp4"), ("in.mp4", "is the input")),
+        (("in.mp4", "--region", "10,10,200,200"), ("give fractions",)),
+        (("in.npy", "--source-fps", 5), ("in.npy", "are for video")),
+        (("in.mp4#rate=6", "--source-fps", 5), ("differ",)),
         (("97",), ("cannot open camera 97",)),
     ],
 )
 def test_a_refused_run_changes_no_file(trained, tmp_path, monkeypatch, arguments, words):
     monkeypatch.chdir(tmp_path)
     shutil.copy(trained.video, "in.mp4")
-    (tmp_path / "old.csv").write_text("old")
+    (tmp_path / "old.log").write_text("old")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert_refused(call("estanet-run", trained.bundle, *arguments), *words)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

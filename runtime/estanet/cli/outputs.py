@@ -1,25 +1,68 @@
-"""Where estanet-run's verdicts go: the terminal, a table of frames, and a plot."""
+"""Where estanet-run's verdicts go: the terminal, a table of frames, a plot and a video."""
 
 import csv
+import errno
+import io
 import json
 import logging
+import os
 from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
 from estanet.cli.status import Status
-from estanet.io.atomic import replacing
+from estanet.errors import InputError
+from estanet.io.atomic import descriptor_of, open_in_place, replacing
 from estanet.io.plot import check_picture_path, plot_timeline
 from estanet.io.text import clock, for_csv, for_terminal
 from estanet.spec import DETECTORS, Spec
 from estanet.verdict import Alert, Verdict
+from estanet.video.film import Film, Seen, check_video_path, filming
+from estanet.video.picture import Picture
 
 log = logging.getLogger(__name__)
+
+_COLUMNS = ("frame", "time", "step", "error", "votes", *DETECTORS, "score")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """What was asked for."""
+
+    spec: Spec
+    as_json: bool
+    frames: Path | None
+    plot: Path | None
+    video: Path | None
+    seen: Seen | None  # drawn on the video
+    in_place: bool  # the input cannot be read again, so whatever is known is written at once
+
+
+def check_outputs(
+    source: str, logs: Sequence[Path | None], plot: Path | None, video: Path | None
+) -> None:
+    """Refuses now what would fail once other outputs have been emptied."""
+    if plot:
+        check_picture_path(plot)
+    if video:
+        check_video_path(video)
+    taken = {os.path.realpath(source)}
+    for path in filter(None, (*logs, plot, video)):
+        real = Path(os.path.realpath(path))
+        if str(real) in taken and not path.is_char_device():
+            raise InputError(f"{path} is the input or another output; choose another name")
+        taken.add(str(real))
+        if real.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder; name a file")
+        if descriptor_of(path) is None and (real.is_file() or not real.exists()):
+            folder = next(each for each in real.parents if each.exists())
+            if not (folder.is_dir() and os.access(folder, os.W_OK)):
+                raise InputError(f"cannot write {path}: {folder} is no folder that may be written")
 
 
 def alert_line(alert: Alert) -> str:
@@ -27,18 +70,44 @@ def alert_line(alert: Alert) -> str:
 
 
 class Report:
-    def __init__(self, spec: Spec, as_json: bool, table: TextIO | None, remember: bool) -> None:
-        self.status = Status(spec)
-        self._spec = spec
-        self._as_json = as_json
+    def __init__(self, outputs: Outputs, table: TextIO | None, film: Film | None) -> None:
+        self.status = Status(outputs.spec)
+        self._spec, self._as_json, self._film = outputs.spec, outputs.as_json, film
         self._table = csv.writer(table, lineterminator="\n") if table else None
-        self._history = array("H") if remember else None  # a frame: four actions, votes, error
+        self._history = array("H") if outputs.plot else None  # a frame: four actions, votes, error
         self._alerts: list[Alert] = []
         self._frames = self._flagged = self._alert_count = 0
         if self._table:
-            self._table.writerow(["frame", "time", "step", "error", "votes", *DETECTORS, "score"])
+            self._table.writerow(_COLUMNS)
 
-    def add(self, verdict: Verdict) -> None:
+    def add(self, picture: Picture | None, verdicts: Sequence[Verdict]) -> None:
+        if picture and self._film:
+            self._film.add(picture, verdicts[-1])
+        for verdict in verdicts:
+            self._record(verdict)
+            self.announce(verdict.alerts)
+        if picture:
+            self.status.show(verdicts[-1])
+
+    def announce(self, alerts: Sequence[Alert]) -> None:
+        self._alert_count += len(alerts)
+        if self._history is not None:
+            self._alerts += alerts
+        if self._film:
+            self._film.announce(alerts)
+        for alert in alerts:
+            self._print(json.dumps(asdict(alert)) if self._as_json else alert_line(alert))
+
+    def plot(self, path: Path) -> None:
+        rows = np.asarray(self._history).reshape(-1, len(DETECTORS) + 2)
+        plot_timeline(path, self._spec, rows[:, :-2], rows[:, -2], rows[:, -1], self._alerts)
+
+    def summary(self) -> str:
+        length = clock(self._frames / self._spec.fps)
+        seen = f"{self._frames} frames ({length}), {self._flagged} flagged"
+        return f"{seen}; alerts: {self._alert_count}"
+
+    def _record(self, verdict: Verdict) -> None:
         self._frames += 1
         self._flagged += verdict.error
         if self._table:
@@ -50,39 +119,48 @@ class Report:
             )
         if self._history is not None:
             self._history.extend((*verdict.actions, verdict.votes, verdict.error))
-        self.announce(verdict.alerts)
 
-    def announce(self, alerts: Sequence[Alert]) -> None:
-        self._alert_count += len(alerts)
-        if self._history is not None:
-            self._alerts += alerts
-        for alert in alerts:
-            self.status.clear()
-            print(json.dumps(asdict(alert)) if self._as_json else alert_line(alert))
-
-    def plot(self, path: Path) -> None:
-        rows = np.asarray(self._history).reshape(-1, len(DETECTORS) + 2)
-        plot_timeline(path, self._spec, rows[:, :-2], rows[:, -2], rows[:, -1], self._alerts)
-
-    def summary(self) -> str:
-        length = clock(self._frames / self._spec.fps)
-        seen = f"{self._frames} frames ({length}), {self._flagged} flagged"
-        return f"{seen}; alerts: {self._alert_count}"
+    def _print(self, line: str) -> None:
+        self.status.clear()
+        try:
+            print(line)
+        except OSError as error:
+            if error.errno != errno.EIO:  # a terminal that has hung up must not end the other logs
+                raise
 
 
 @contextmanager
-def outputs(spec: Spec, as_json: bool, frames: Path | None, plot: Path | None) -> Iterator[Report]:
-    """The files appear, whole, when the block ends without an error."""
-    if plot:
-        check_picture_path(plot)
+def reporting(outputs: Outputs) -> Iterator[Report]:
+    """A recording's files appear, whole, if the block ends well. A live source's grow in place."""
     with ExitStack() as stack:
-        table = None
-        if frames:
-            draft = stack.enter_context(replacing(frames))
-            table = stack.enter_context(draft.open("w", newline="", encoding="utf-8"))
-        report = Report(spec, as_json, table, remember=plot is not None)
-        with report.status:
-            yield report
-    if plot:
-        report.plot(plot)
+        table = film = None
+        if outputs.frames:
+            table = stack.enter_context(_text(outputs.frames, outputs.in_place))
+        if outputs.video:
+            film = stack.enter_context(
+                filming(outputs.video, outputs.spec, outputs.seen, outputs.in_place)
+            )
+        report = Report(outputs, table, film)
+        try:
+            with report.status:
+                yield report
+        except Exception:
+            if outputs.plot and outputs.in_place:
+                report.plot(outputs.plot)
+            raise
+    if outputs.plot:
+        report.plot(outputs.plot)
     log.info("%s", report.summary())
+
+
+@contextmanager
+def _text(path: Path, is_log: bool) -> Iterator[TextIO]:
+    """Each line of a log is written at once, and so is each line for an open file or a pipe."""
+    if is_log or descriptor_of(path) is not None:
+        with io.TextIOWrapper(
+            open_in_place(path), "utf-8", newline="", line_buffering=True
+        ) as file:
+            yield file
+    else:
+        with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+            yield file

@@ -1,8 +1,8 @@
 """estanet-run"""
 
 import logging
-import os
-from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -22,7 +22,8 @@ def run(
         str,
         typer.Argument(
             metavar="INPUT",
-            help="A video, a camera's index, an RTSP URL, or features (.npy, .npz or .pt).",
+            help="A video, a camera's index, a URL, - for standard input, or features (.npy, .npz, "
+            ".pt or .csv). Options may follow a #, as in '0#size=1280x720&rate=30&format=mjpeg'.",
         ),
     ],
     backend: BackendOption = "auto",
@@ -43,47 +44,66 @@ def run(
     frame_stride: Annotated[
         int, typer.Option(min=1, help="Keep every Nth frame of a feature file.")
     ] = 1,
+    region: Annotated[
+        str | None,
+        typer.Option(
+            metavar="X,Y,W,H",
+            help="The part of the picture to look at, in fractions. [default: as in training]",
+        ),
+    ] = None,
+    source_fps: Annotated[
+        float | None,
+        typer.Option(
+            help="The rate of a video that states none, such as raw MJPEG, or of a camera."
+        ),
+    ] = None,
 ) -> None:
     """Streams a recording or a camera through a model, and prints its alerts."""
     from estanet import load
     from estanet.cli.interrupt import stopping
-    from estanet.cli.outputs import outputs
-    from estanet.cli.playback import play_features, play_video
+    from estanet.cli.outputs import Outputs, check_outputs
+    from estanet.cli.playback import feature_steps, play, video_steps
     from estanet.io.array_files import SUFFIXES
-    from estanet.video.address import is_live, public_name
+    from estanet.model import extractor_of
+    from estanet.video.address import checked_rate, parse_source, public_name
     from estanet.video.extractor import usual_threads
-    from estanet.video.film import filming
+    from estanet.video.region import as_region
 
     if public_name(bundle) != bundle:
         raise InputError(f"{public_name(bundle)} is not a bundle; give BUNDLE first, then INPUT")
-    is_features = not is_live(source) and Path(source).suffix.lower() in SUFFIXES
+    given, part = parse_source(source), None if region is None else as_region(region)
+    is_features = given.kind in ("file", "pipe") and Path(given.location).suffix.lower() in SUFFIXES
     if is_features and video:
         raise InputError(f"{source} holds features, so there is nothing to draw on; use --plot")
+    if is_features and (part or source_fps is not None or given.location != source):
+        raise InputError(
+            f"{given.name} holds features; --region, --source-fps and options after # are for video"
+        )
     if not is_features and frame_stride > 1:
         raise InputError("--frame-stride is for features; video is sampled at the model's rate")
-    _check_outputs(source, [path for path in (frames, plot, video) if path])
+    if source_fps is not None:
+        if given.rate not in (None, source_fps):
+            raise InputError("--source-fps and #rate= differ; give one of them")
+        given = replace(given, rate=checked_rate(source_fps))
+    check_outputs(given.location, [frames], plot, video)
     threads = threads or (1 if is_features else usual_threads())
 
+    # Loading may build an engine for minutes, which Ctrl-C must still break off.
     with load(bundle, backend, threads) as model, stopping() as stop:
         log.info("%s on %s: %s", model.backend, model.device, model.backend_reason)
-        with (
-            outputs(model.spec, as_json, frames, plot) as report,
-            filming(video, model.spec) if video else nullcontext() as film,
-        ):
-            if is_features:
-                play_features(model, Path(source), frame_stride, report, stop)
-            else:
-                play_video(model, source, threads, report, film, stop)
-    if stop.is_set() and not is_live(source):
+        stream, seen = model.stream(region=part), None
+        if is_features:
+            steps = feature_steps(model, stream, Path(source), frame_stride, stop)
+        else:
+            steps = video_steps(model, stream, given, threads, stop)
+            preprocessing = extractor_of(model).open().preprocessing
+            if part or preprocessing.region:
+                seen = partial(preprocessing.box, region=part)
+        in_place = given.is_live or given.kind == "pipe"
+        outputs = Outputs(model.spec, as_json, frames, plot, video, seen, in_place)
+        play(steps, stream, outputs, stop, given.is_live)
+    if stop.is_set() and not given.is_live:
         raise typer.Exit(_INTERRUPTED)
-
-
-def _check_outputs(source: str, paths: list[Path]) -> None:
-    taken = {os.path.realpath(source)}
-    for path in paths:
-        if os.path.realpath(path) in taken:
-            raise InputError(f"{path} is the input or another output; choose another name")
-        taken.add(os.path.realpath(path))
 
 
 main = command(run)

@@ -6,6 +6,7 @@ import sys
 import time
 import unicodedata
 from collections import deque
+from contextlib import suppress
 
 from estanet.io.text import clock, for_terminal
 from estanet.spec import Spec
@@ -37,12 +38,12 @@ class Status(logging.Filter):
             f"{clock(verdict.frame / self._fps):>7}  {rate:5.1f} FPS  votes {verdict.votes}/4"
             f"{'!' if verdict.error else ' '} {for_terminal(verdict.step)}"
         )
-        print(_ERASE + _fitted(line), end="", file=sys.stderr, flush=True)
+        _draw(line)
         self._drawn = now
 
     def clear(self) -> None:
         if self._drawn is not None:
-            print(_ERASE, end="", file=sys.stderr, flush=True)
+            _draw("")
             self._drawn = None
 
     def filter(self, record: logging.LogRecord) -> bool:
@@ -57,6 +58,13 @@ class Status(logging.Filter):
         self.clear()
         for handler in logging.getLogger("estanet").handlers:
             handler.removeFilter(self)
+
+
+def _draw(line: str) -> None:
+    with suppress(OSError):  # the terminal has hung up
+        os.write(
+            sys.stderr.fileno(), (_ERASE + _fitted(line)).encode(sys.stderr.encoding, "replace")
+        )
 
 
 def _fitted(line: str) -> str:

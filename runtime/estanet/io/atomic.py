@@ -1,17 +1,21 @@
 """Writes that a kill or a full disk cannot leave half done."""
 
 import ctypes
+import fcntl
 import glob
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from estanet.errors import InputError
 
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+_MOST_LINKS = 8
 
 
 @contextmanager
@@ -20,6 +24,12 @@ def replacing(target: Path) -> Iterator[Path]:
 
     The path has the target's name. A process that has the old files open keeps them.
     """
+    if descriptor_of(target) is not None:
+        with tempfile.TemporaryDirectory() as folder:
+            yield (draft := Path(folder, target.name))
+            with draft.open("rb") as whole, open_in_place(target) as file:
+                shutil.copyfileobj(whole, file)
+        return
     if target.exists() and not (target.is_file() or target.is_dir()):
         yield target  # a pipe or a device
         return
@@ -44,6 +54,35 @@ def replacing(target: Path) -> Iterator[Path]:
 def write_text(target: Path, text: str) -> None:
     with replacing(target) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def open_in_place(target: Path) -> BinaryIO:
+    """For a log, which must hold its lines when the writer is killed.
+
+    A file is emptied first, but one that the shell opened, as with >>, goes on where it stands.
+    """
+    try:
+        if (descriptor := descriptor_of(target)) is not None:
+            return os.fdopen(os.dup(descriptor), "wb")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        return target.open("wb")
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror or error}") from error
+
+
+def descriptor_of(target: Path) -> int | None:
+    """The open file that a path stands for, as /dev/stdout and /dev/fd/3 do."""
+    link = os.path.normpath(target.absolute())
+    with suppress(OSError):  # at the end of the links
+        for _ in range(_MOST_LINKS):
+            if number := re.fullmatch(r"/(?:dev|proc/self)/fd/(\d{1,6})", link):
+                return int(number[1])
+            link = os.path.normpath(Path(link).parent / Path(link).readlink())
+    with suppress(OSError):
+        is_appended_to = fcntl.fcntl(1, fcntl.F_GETFL) & os.O_APPEND
+        if is_appended_to and os.path.samestat(target.stat(), os.fstat(1)):
+            return 1
+    return None
 
 
 @contextmanager

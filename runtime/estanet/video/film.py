@@ -1,20 +1,29 @@
 """Writes a video of the images with their verdicts drawn on."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from estanet.errors import InputError
 from estanet.extras import require
-from estanet.io.atomic import replacing
+from estanet.io.atomic import open_in_place, replacing
 from estanet.spec import Spec
 from estanet.verdict import Alert, Verdict
 from estanet.video.overlay import draw_verdict
+from estanet.video.picture import Box, Picture
 from estanet.video.preprocessing import Pixels
 
-_SUFFIXES = (".mp4", ".mov", ".mkv")
+Seen = Callable[[int, int], Box]  # the part that the model sees, of a picture so wide and high
+
+_FORMATS = (".mp4", ".mov", ".mkv")
+_IN_PIECES = {  # of a second each, with no index at the end to wait for
+    "movflags": "empty_moov",
+    "frag_duration": "1000000",
+    "cluster_time_limit": "1000",
+    "flush_packets": "1",
+}
 _LONGEST_SIDE = 1920  # pixels; encoding more would slow the run
 _ALERT_SECONDS = 4.0
 _MOST_ALERTS = 3
@@ -23,15 +32,17 @@ _MOST_ALERTS = 3
 class Film:
     """Holds each image back until the next, so that the last can show the closing alerts."""
 
-    def __init__(self, container: Any, spec: Spec) -> None:
+    def __init__(
+        self, container: Any, spec: Spec, seen: Seen | None = None, is_live: bool = False
+    ) -> None:
         self._av = require("av")
         self._container = container
-        self._spec = spec
+        self._spec, self._seen, self._is_live = spec, seen, is_live
         self._track: Any = None
-        self._held: tuple[Pixels, Verdict] | None = None
+        self._held: tuple[Picture | Pixels, Verdict] | None = None
         self._alerts: list[tuple[int, Alert]] = []  # with the frame at which each came
 
-    def add(self, image: Pixels, verdict: Verdict) -> None:
+    def add(self, image: Picture | Pixels, verdict: Verdict) -> None:
         self._encode_held()
         self._held = image, verdict
 
@@ -53,30 +64,48 @@ class Film:
         oldest = verdict.frame - _ALERT_SECONDS * self._spec.fps
         self._alerts = [each for each in self._alerts[-_MOST_ALERTS:] if each[0] >= oldest]
         size, alerts = (self._track.width, self._track.height), [each[1] for each in self._alerts]
-        drawn = draw_verdict(image, size, self._spec, verdict, alerts)
+        rgb = image.scaled(None, *size) if isinstance(image, Picture) else image
+        seen = self._seen(*size) if self._seen else None
+        drawn = draw_verdict(rgb, size, self._spec, verdict, alerts, seen)
         frame = self._av.VideoFrame.from_ndarray(drawn, format="rgb24")
         frame.pts = verdict.frame
         self._container.mux(self._track.encode(frame))
 
-    def _add_track(self, image: Pixels) -> Any:
+    def _add_track(self, image: Picture | Pixels) -> Any:
         codec = "libx264" if "libx264" in self._av.codecs_available else "mpeg4"
         rate = Fraction(self._spec.fps).limit_denominator(1001)
-        track = self._container.add_stream(codec, rate, options={"preset": "veryfast"})
-        scale = min(1, _LONGEST_SIDE / max(image.shape))
+        options = {"preset": "veryfast"} | ({"tune": "zerolatency"} if self._is_live else {})
+        track = self._container.add_stream(codec, rate, options=options)
+        sides = (image.height, image.width) if isinstance(image, Picture) else image.shape[:2]
+        scale = min(1, _LONGEST_SIDE / max(sides))
         # 4:2:0 needs even sides.
-        track.height, track.width = (max(2, int(side * scale) // 2 * 2) for side in image.shape[:2])
+        track.height, track.width = (max(2, int(side * scale) // 2 * 2) for side in sides)
         track.pix_fmt = "yuv420p"
         return track
 
 
+def check_video_path(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"cannot write a video named {path}; end it in {', '.join(_FORMATS)}")
+
+
 @contextmanager
-def filming(path: Path, spec: Spec) -> Iterator[Film]:
-    """The file appears, whole, when the block ends without an error."""
-    if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"cannot write a video named {path}; end it in {', '.join(_SUFFIXES)}")
-    with replacing(path) as draft:
-        draft.touch()  # FFmpeg makes no file until the first image
-        with require("av").open(str(draft), "w") as container:
-            film = Film(container, spec)
-            yield film
-            film.finish()
+def filming(
+    path: Path, spec: Spec, seen: Seen | None = None, is_live: bool = False
+) -> Iterator[Film]:
+    """The file appears, whole, when the block ends without an error.
+
+    A live source cannot be filmed again, so its file grows in place, and plays after a kill too.
+    """
+    check_video_path(path)
+    with ExitStack() as stack:
+        if is_live:
+            open_in_place(path).close()
+        else:
+            path = stack.enter_context(replacing(path))
+            path.touch()  # FFmpeg makes no file until the first image
+        options = _IN_PIECES if is_live else {}
+        container = require("av").open(str(path.absolute()), "w", container_options=options)
+        film = Film(stack.enter_context(container), spec, seen, is_live)
+        stack.callback(film.finish)
+        yield film
