@@ -37,6 +37,9 @@ MOVED = {
     "estanet.text": "estanet.io.text",
     "estanet.user_cache": "estanet.io.user_cache",
     "estanet_bench.extractor": "estanet_bench.speed.backbone",
+    "estanet_bench.speed.combined": "estanet_bench.speed.paper_table",
+    "estanet_bench.speed.published": "estanet_bench.speed.paper_table",
+    "estanet_bench.speed.subject": "estanet_bench.speed.workload",
     "estanet_bench.synthetic": "estanet_bench.demo.synthetic",
     "estanet_export.cli.extract": "estanet_train.cli.extract",
     "estanet_export.extract": "estanet_train.extract",
@@ -69,6 +72,11 @@ MOVED = {
 # An old name in one of those, and today's.
 RENAMED: dict[str, dict[str, str]] = {
     "estanet.gpu.toolkit": {"Toolkit": "TensorRt"},
+    "estanet_bench.speed.subject": {
+        "Subject": "Workload",
+        "bundle_subject": "bundle_workload",
+        "random_subject": "random_workload",
+    },
 }
 
 

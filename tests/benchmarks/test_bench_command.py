@@ -8,7 +8,7 @@ import onnx
 import pytest
 
 from estanet.bundle import Bundle
-from estanet_bench.speed import subject
+from estanet_bench.speed import workload
 from estanet_bench.speed.peers import PEERS, open_peer, peer_file
 from estanet_bench.speed.timing import Timer, interleave
 from tests import reference
@@ -16,7 +16,7 @@ from tests.support import SHAPE, assert_refused, call, make_frames, make_model, 
 
 
 def test_random_weights_are_labelled_and_every_row_runs_or_says_why(monkeypatch, tmp_path):
-    monkeypatch.setitem(subject.SHAPES, "egoper", SHAPE)
+    monkeypatch.setitem(workload.SHAPES, "egoper", SHAPE)
     options = ["--json", "--no-extractor", "--rounds", 2, "--chart", tmp_path / "chart.png"]
     options += [
         word for name in ("native", "tensorrt", "peer-onnxruntime") for word in ("--backend", name)

@@ -41,10 +41,10 @@ def bench(
     from estanet.io.plot import check_picture_path
     from estanet_bench.speed.benchmark import GRAPH_BACKENDS, Options, benchmark
     from estanet_bench.speed.chart import draw_chart
-    from estanet_bench.speed.combined import add_extractor, find_extractor
+    from estanet_bench.speed.paper_table import add_extractor, find_extractor
     from estanet_bench.speed.peers import PEERS
     from estanet_bench.speed.report import tables
-    from estanet_bench.speed.subject import bundle_subject, random_subject
+    from estanet_bench.speed.workload import bundle_workload, random_workload
     from estanet_train.progress import progress_bar
 
     known = ("native", *GRAPH_BACKENDS, *PEERS)
@@ -62,11 +62,11 @@ def bench(
         if not no_extractor:
             extractor = find_extractor(bundle, models, save_models, Path(name) / "extractor")
         if bundle:
-            subject = bundle_subject(bundle, features or (), Path(name))
+            workload = bundle_workload(bundle, features or (), Path(name))
         else:
-            subject = random_subject(shape, Path(name))
+            workload = random_workload(shape, Path(name))
         results = benchmark(
-            subject, Options(threads, rounds, paced, tuple(backend or ())), progress
+            workload, Options(threads, rounds, paced, tuple(backend or ())), progress
         )
         progress("timing the extractor", 0, 1)
         add_extractor(results, extractor, threads)

@@ -14,11 +14,11 @@ from estanet_bench.speed.contender import Contender, Running
 from estanet_bench.speed.footprint import footprint, in_new_process
 from estanet_bench.speed.hardware import describe_hardware
 from estanet_bench.speed.modes import Mode, native_modes, python_share
+from estanet_bench.speed.paper_table import PUBLISHED
 from estanet_bench.speed.peers import PEERS, peer_file
-from estanet_bench.speed.published import PUBLISHED
 from estanet_bench.speed.sensors import NvmlSensors, find_sensors, joules_per_call
-from estanet_bench.speed.subject import Subject
 from estanet_bench.speed.timing import Timer, interleave
+from estanet_bench.speed.workload import Workload
 from estanet_train.progress import Progress
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ class _Entry:
         self.timer = Timer(self.running.step)
 
 
-def benchmark(subject: Subject, options: Options, progress: Progress) -> dict[str, Any]:
+def benchmark(subject: Workload, options: Options, progress: Progress) -> dict[str, Any]:
     rows, entries = _load_all(subject, options, progress)
     frames = np.concatenate(subject.recordings)
     modes = [python_share(subject.folder / "empty")]
@@ -85,9 +85,9 @@ def benchmark(subject: Subject, options: Options, progress: Progress) -> dict[st
 
 
 def _load_all(
-    subject: Subject, options: Options, progress: Progress
+    workload: Workload, options: Options, progress: Progress
 ) -> tuple[list[dict[str, Any]], list[_Entry]]:
-    wanted = [("native", precision) for precision in subject.bundles]
+    wanted = [("native", precision) for precision in workload.bundles]
     wanted += [(backend, precision) for backend in GRAPH_BACKENDS for precision in ("fp32", "fp16")]
     wanted += [(peer, precision) for peer, precisions in PEERS.items() for precision in precisions]
     wanted = [pair for pair in wanted if not options.only or pair[0] in options.only]
@@ -97,35 +97,35 @@ def _load_all(
         progress(f"loading {backend} {precision}", len(rows), len(wanted))
         rows.append({"backend": backend, "precision": precision})
         try:
-            entries.append(_load(subject, rows[-1], options.threads))
+            entries.append(_load(workload, rows[-1], options.threads))
         except Exception as error:  # whatever stops one engine, the others still run
             rows[-1]["skipped"] = str(error).strip().partition("\n")[0] or type(error).__name__
     return rows, entries
 
 
-def _load(subject: Subject, row: dict[str, Any], threads: int) -> _Entry:
+def _load(workload: Workload, row: dict[str, Any], threads: int) -> _Entry:
     backend, precision = row["backend"], row["precision"]
-    path = subject.bundles.get(precision)
+    path = workload.bundles.get(precision)
     if backend in PEERS or path is None:
-        graph = subject.bundles["fp32"] / GRAPH
-        path = in_new_process(peer_file, backend, precision, graph, subject.folder)
-    contender = Contender(backend, precision, path, subject.spec.shape, threads)
+        graph = workload.bundles["fp32"] / GRAPH
+        path = in_new_process(peer_file, backend, precision, graph, workload.folder)
+    contender = Contender(backend, precision, path, workload.spec.shape, threads)
     running = Running(
         contender
     )  # builds any TensorRT engine, so the load time below leaves that out
     row |= in_new_process(footprint, contender)
-    row["parameters"] = subject.spec.shape.parameters
+    row["parameters"] = workload.spec.shape.parameters
     row["megabytes"] = contender.file_bytes() / 1e6
     row["step_megabytes"] = contender.bytes_per_step() / 1e6
     return _Entry(contender, running, row)
 
 
-def _plain_reads(subject: Subject, entries: list[_Entry]) -> dict[_Entry, Timer]:
+def _plain_reads(workload: Workload, entries: list[_Entry]) -> dict[_Entry, Timer]:
     """One thread reading as many bytes as a step does, and doing nothing else."""
     sizes = {e: round(e.row["step_megabytes"] * 1e6) for e in entries if not e.contender.on_gpu}
     memory = np.ones(max(sizes.values(), default=0) + 64, np.uint8)
     memory = memory[-memory.ctypes.data % 64 :]  # aligned, as the weights are
-    core = open_core(Bundle(subject.bundles["int8"]), weights=False)
+    core = open_core(Bundle(workload.bundles["int8"]), weights=False)
 
     def read(size: int) -> Timer:
         part = memory[:size]
@@ -145,12 +145,12 @@ def _measure_energy(entries: list[_Entry], frame: Any) -> dict[str, str]:
     return sensors.settings()
 
 
-def _measure_agreement(subject: Subject, entries: list[_Entry], progress: Progress) -> None:
-    bundle = Bundle(subject.bundles["fp32"])
-    exact = Running(Contender("native", "fp32", bundle.path, subject.spec.shape, 1))
+def _measure_agreement(workload: Workload, entries: list[_Entry], progress: Progress) -> None:
+    bundle = Bundle(workload.bundles["fp32"])
+    exact = Running(Contender("native", "fp32", bundle.path, workload.spec.shape, 1))
 
     def decisions(running: Running) -> list[Any]:
-        parts = [running.decisions(frames, bundle) for frames in subject.recordings]
+        parts = [running.decisions(frames, bundle) for frames in workload.recordings]
         return [np.concatenate(part) for part in zip(*parts, strict=True)]
 
     expected = decisions(exact)

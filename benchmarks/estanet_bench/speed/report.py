@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from estanet_bench.speed.published import HARDWARE
+from estanet_bench.speed.paper_table import HARDWARE
 from estanet_bench.tables import Table, number
 
 Row = dict[str, Any]

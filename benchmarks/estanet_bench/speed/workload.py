@@ -23,7 +23,7 @@ _USUAL_RANK, _USUAL_PERIOD = 32, 12  # what --compress picks for a trained model
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class Workload:
     name: str
     spec: Spec
     bundles: dict[str, Path]  # by precision, or COMPRESSED
@@ -32,7 +32,7 @@ class Subject:
     folder: Path  # for the files that peers need
 
 
-def random_subject(name: str, folder: Path) -> Subject:
+def random_workload(name: str, folder: Path) -> Workload:
     if name not in SHAPES:
         raise InputError(f"unknown shape {name!r}; use {' or '.join(SHAPES)}")
     shape = SHAPES[name]
@@ -50,10 +50,10 @@ def random_subject(name: str, folder: Path) -> Subject:
     bundles[COMPRESSED] = folder / COMPRESSED
     write_bundle(bundles[COMPRESSED], spec, weights, "int8", low_rank=factors)
     frames = [random.standard_normal((256, shape.features), np.float32)]
-    return Subject(f"the {name} shape, with random weights", spec, bundles, frames, False, folder)
+    return Workload(f"the {name} shape, with random weights", spec, bundles, frames, False, folder)
 
 
-def bundle_subject(path: Path, features: Sequence[Path], folder: Path) -> Subject:
+def bundle_workload(path: Path, features: Sequence[Path], folder: Path) -> Workload:
     """The bundle runs as it is. Its other precisions are made from the weights in its graph."""
     bundle = Bundle(path)
     spec = bundle.spec
@@ -63,7 +63,7 @@ def bundle_subject(path: Path, features: Sequence[Path], folder: Path) -> Subjec
     recordings = recordings or [Reference.stored_in(bundle).features]
     own = {COMPRESSED if bundle.manifest.get("compression") else bundle.precision: path}
     bundles = _write_all(folder, spec, graph_weights(bytes(bundle.read(GRAPH)), spec.shape), own)
-    return Subject(str(path), spec, bundles, recordings, True, folder)
+    return Workload(str(path), spec, bundles, recordings, True, folder)
 
 
 def _write_all(folder: Path, spec: Spec, weights: Weights, own: dict[str, Path]) -> dict[str, Path]:

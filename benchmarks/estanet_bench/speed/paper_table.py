@@ -1,4 +1,4 @@
-"""Table 2's extractor and combined columns."""
+"""The paper's Table 2: its published rows, and our extractor and combined columns."""
 
 import time
 from pathlib import Path
@@ -10,6 +10,20 @@ from estanet.bundle import Bundle
 from estanet.errors import EstanetError
 from estanet_bench.speed.backbone import build_extractor, open_extractor
 from estanet_bench.speed.footprint import in_new_process
+
+# As published (Lee et al., ECCV 2026). None of it is measured here.
+_COLUMNS = ("method", "extractor_parameters", "extractor_fps", "parameters", "fps", "combined_fps")
+_ROWS = (
+    ("PREGO", 121_400_000, 38.2, 14_000_000_000, 1.38, 1.33),
+    ("DTGL", 121_400_000, 38.2, 5_720_000, 1180, 37.0),
+    ("MistSense", 307_000_000, 33.0, 7_000_000_000, 2.6, 2.5),
+    ("ESTANet", 121_400_000, 38.2, 18_800_000, 67.5, 24.4),
+)
+HARDWARE = "NVIDIA RTX A6000"
+PUBLISHED: list[dict[str, Any]] = [
+    {**dict(zip(_COLUMNS, row, strict=True)), "hardware": HARDWARE, "source": "published"}
+    for row in _ROWS
+]
 
 _SECONDS = 6  # of timing on each device; the paper's extractor takes seconds a frame on a CPU
 _LEAST_FRAMES, _MOST_FRAMES = 3, 200
