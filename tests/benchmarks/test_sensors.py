@@ -7,6 +7,7 @@ import pytest
 
 from estanet.io.atomic import write_text
 from estanet_bench.speed.sensors import NvmlSensors, find_sensors, joules_per_call
+from tests.gpu.simulated import simulated_gpu  # noqa: F401
 
 MONITOR = "sys/bus/i2c/drivers/ina3221/1-004{0}/hwmon/hwmon{0}"
 
@@ -55,7 +56,8 @@ def test_jetson_power_mode_and_clocks(tmp_path):
     }
 
 
-def test_nvml_gives_what_is_readable_and_joules():
+@pytest.mark.usefixtures("simulated_gpu")
+def test_nvml_gives_what_is_readable_of_the_gpu_that_runs():
     nvml = mock.create_autospec(pynvml)  # so a wrong name or argument list fails
     nvml.NVMLError = pynvml.NVMLError
     nvml.nvmlDeviceGetPowerUsage.return_value = 120_000
@@ -65,6 +67,7 @@ def test_nvml_gives_what_is_readable_and_joules():
         pynvml.NVML_ERROR_NOT_SUPPORTED
     )
     sensors = NvmlSensors(nvml)
+    nvml.nvmlDeviceGetHandleByPciBusId.assert_called_once_with("0000:65:00.0")
     assert sensors.settings() == {
         "gpu_clock": "1800 MHz",
         "memory_clock": "1800 MHz",

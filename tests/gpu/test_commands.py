@@ -1,9 +1,12 @@
 """estanet-compile, estanet-doctor, and what export and the benchmark ask of the GPU."""
 
 import re
+import shutil
 import sys
+from dataclasses import replace
 from importlib.machinery import ModuleSpec
 from importlib.util import module_from_spec
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,13 +14,13 @@ import pytest
 import estanet
 from estanet import backends
 from estanet.backends import hardware
-from estanet.backends.check import Reference
+from estanet.backends.check import Comparison, Reference
 from estanet.backends.hardware import describe
 from estanet.backends.tensorrt.compiler import compile_if_possible
 from estanet.bundle import Bundle
 from tests.gpu.graphs import bundle_with, small_graph
 from tests.gpu.simulated.compute import Kernel
-from tests.support import assert_refused, call, make_bundle, make_frames, succeeded
+from tests.support import ROOT, assert_refused, call, make_bundle, make_frames, succeeded
 
 
 @pytest.fixture
@@ -130,6 +133,71 @@ def test_doctor_exits_1_when_the_gpu_computes_wrongly(checked, simulated_gpu, mo
     result = call("estanet-doctor", checked)
     assert result.returncode == 1
     assert list(statuses(result).values())[:5] == ["right"] * 2 + ["WRONG"] * 3
+
+
+def test_right_logits_with_other_verdicts_do_not_pass():
+    close = Comparison("cuda", "fp16", 400, 0.01, 5, 0, 1, class_agreement=100, flag_agreement=100)
+    assert close.passed
+    assert not replace(close, flag_agreement=90).passed
+    assert not replace(close, class_agreement=90).passed
+
+
+@pytest.fixture(params=["stored images", "release 0.1"])
+def filming(request, tmp_path):
+    """A bundle with an extractor."""
+    stored, bundle = ROOT / "tests/fixtures/v1/video", tmp_path / "filming"
+    if request.param == "release 0.1":
+        return shutil.copytree(stored / "bundle", bundle)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ESTANET_EXPORT_ENGINES", "0")
+        succeeded(call("estanet-export", stored / "checkpoint", "--fp16", "-o", bundle))
+    return bundle
+
+
+@pytest.mark.parametrize("wrong", [1.5, np.nan])
+def test_doctor_finds_an_extractor_that_the_gpu_miscomputes(
+    filming, simulated_gpu, monkeypatch, wrong
+):
+    assert succeeded(call("estanet-doctor", filming)).stdout.count("features off by") == 5
+    bound = Kernel.bound
+
+    def miscalculating(kernel, gpu, addresses):
+        work, name = bound(kernel, gpu, addresses), kernel.outputs[0]
+        output = gpu.bytes_at(addresses[name], kernel.nbytes(name)).view("f4")
+        return work if name == "logits" else lambda: (work(), np.multiply(output, wrong, output))
+
+    monkeypatch.setattr(Kernel, "bound", miscalculating)
+    result = call("estanet-doctor", filming)
+    assert result.returncode == 1
+    assert list(statuses(result).values())[:5] == ["right"] * 2 + ["WRONG"] * 3
+
+
+def test_doctor_examines_a_backend_that_it_has_never_heard_of(checked, no_gpu, monkeypatch):
+    added = SimpleNamespace(open_backend=backends.backend_module("onnxruntime").open_backend)
+    monkeypatch.setitem(sys.modules, "estanet.backends.npu", added)
+    monkeypatch.setattr(backends, "BACKENDS", (*backends.BACKENDS, "npu"))
+    assert statuses(succeeded(call("estanet-doctor", checked)))["npu"] == "right"
+
+
+def test_report_holds_the_findings_the_machine_and_the_log(
+    checked, simulated_gpu, monkeypatch, tmp_path
+):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "1")
+    monkeypatch.setenv("ESTANET_TOKEN", "secret")
+    simulated_gpu.failing.add("build")
+    result = call("estanet-doctor", checked, "--report", tmp_path / "report.txt")
+    report = (tmp_path / "report.txt").read_text()
+    assert result.returncode == 1 and all(line in report for line in result.stdout.splitlines())
+    wanted = [f"numpy {np.__version__}", "CUDA_VISIBLE_DEVICES=1", "compute capability 8.6"]
+    wanted += [Bundle(checked).checksum("step.onnx"), "TensorRT: no tactic fits", "Traceback"]
+    assert all(words in report for words in wanted)
+    assert "secret" not in report and "step 3" not in report and "Traceback" not in result.stderr
+
+
+def test_report_is_written_for_a_bundle_that_does_not_open(no_gpu, tmp_path):
+    result = call("estanet-doctor", tmp_path / "nothing", "--report", tmp_path / "report.txt")
+    assert_refused(result, "nothing")
+    assert "cannot open the bundle" in (tmp_path / "report.txt").read_text()
 
 
 def test_doctor_tells_a_failed_build_from_a_missing_library(checked, simulated_gpu):

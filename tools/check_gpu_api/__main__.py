@@ -13,6 +13,7 @@ TENSORRT = (
     "tensorrt-cu12-bindings==10.16.1.11",
     "tensorrt-cu13-bindings==11.4.0.106",
 )
+RTX = ("tensorrt-rtx-cu13-bindings==1.7.1.116", "tensorrt-rtx-cu13-libs==1.7.1.116")
 PYCUDA = "pycuda==2026.1"
 CUDA_BINDINGS = ("cuda-bindings==12.9.11", "cuda-bindings==13.5.0")
 ONNXRUNTIME = "onnxruntime-gpu==1.32.0"
@@ -37,6 +38,7 @@ def main(bundle: Path) -> int:
     pycuda, ort = packages.pycuda(PYCUDA), packages.wheel(ONNXRUNTIME)
     bindings = {each: packages.wheel(each, "cuda-pathfinder") for each in CUDA_BINDINGS}
     named = [("tensorrt", each, packages.tensorrt(each)) for each in TENSORRT]
+    named += [("tensorrt-rtx", RTX[0], packages.wheel(*RTX))]
     named += [("cuda-bindings", each, folder) for each, folder in bindings.items()]
     named += [("pycuda", PYCUDA, pycuda), ("onnxruntime-gpu", ONNXRUNTIME, ort)]
 
@@ -44,10 +46,10 @@ def main(bundle: Path) -> int:
         check(title, [folder], *python, f"{__package__}.names", package)
         for package, title, folder in named
     ]
+    streaming = (*python, f"{__package__}.streaming", bundle)
     results += [
-        check(
-            f"{PYCUDA} with {each}", [pycuda, folder], *python, f"{__package__}.streaming", bundle
-        )
+        check(f"{backend} on {each}", [pycuda, folder], *streaming, backend)
+        for backend in ("tensorrt", "tensorrt-rtx")
         for each, folder in bindings.items()
     ]
     # pycuda's folder brings a driver that claims a GPU, so that ONNX Runtime itself is asked.

@@ -22,6 +22,7 @@ from tests.gpu.simulated import stand_in
 # The real module, its stand-in, and what the runtime calls the variable that holds it.
 PACKAGES = {
     "tensorrt": ("tensorrt_bindings", "tensorrt", "trt"),
+    "tensorrt-rtx": ("tensorrt_rtx_bindings", "tensorrt_rtx", "trt"),
     "pycuda": ("pycuda.driver", "pycuda", "driver"),
     "cuda-bindings": ("cuda.bindings.driver", "bindings", "cuda"),
     "onnxruntime-gpu": ("onnxruntime", "provider", "ort"),
@@ -29,6 +30,7 @@ PACKAGES = {
 # Constructors that only the stand-in itself calls.
 _INTERNAL = {"DeviceAllocation", "PagelockedHostAllocation", "OrtValue", "IOBinding"}
 _INTERNAL |= {"ITimingCache", "IBuilderConfig", "ICudaEngine", "IExecutionContext"}
+_INTERNAL |= {"IRuntimeCache", "IRuntimeConfig"}
 _MISSING = object()
 
 Checks = Iterator[tuple[str, bool]]
@@ -36,6 +38,8 @@ Checks = Iterator[tuple[str, bool]]
 
 def stand_in_checks(ours: Any, real: Any, prefix: str = "") -> Checks:
     members = ours.__members__ if isinstance(ours, enum.EnumMeta) else vars(ours)
+    if inspect.isclass(ours) and ours.__base__.__module__.startswith("tests."):
+        members = {**vars(ours.__base__), **members}
     for name in members:
         constructor = name == "__init__" and ours.__name__ not in _INTERNAL
         if name.startswith("_") and not constructor:
@@ -56,7 +60,9 @@ def stand_in_checks(ours: Any, real: Any, prefix: str = "") -> Checks:
 
 def source_checks(variable: str, real: Any) -> Checks:
     """Each dotted name in the runtime that starts at the module, even where no test goes."""
-    for path in sorted(Path(hardware.__file__).parent.glob("*.py")):
+    for path in sorted(Path(hardware.__file__).parent.rglob("*.py")):
+        if path.name == "rtx.py" and real.__name__ == "tensorrt_bindings":
+            continue
         nodes = ast.walk(ast.parse(path.read_text()))
         texts = {ast.unparse(node) for node in nodes if isinstance(node, ast.Attribute)}
         for text in sorted(texts):
@@ -76,6 +82,8 @@ def value_checks(package: str, ours: Any, real: Any) -> Checks:
     elif package == "cuda-bindings":
         yield "NON_BLOCKING", real.CUstream_flags.CU_STREAM_NON_BLOCKING == launcher.NON_BLOCKING
         yield "a status has a name", real.CUresult.CUDA_SUCCESS.name == "CUDA_SUCCESS"
+        count = real.CUdevice_attribute.CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT
+        yield "MULTIPROCESSORS", count == hardware._MULTIPROCESSORS
         for part in ("MAJOR", "MINOR"):
             attribute = getattr(
                 real.CUdevice_attribute, f"CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_{part}"

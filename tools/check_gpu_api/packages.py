@@ -12,10 +12,11 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 STORE = ROOT / "build" / "gpu-api"
 _STUBS = "stubs"
-# What cuda-bindings looks up when it runs; pycuda's own symbols are added to these.
+# What cuda-bindings and ctypes look up as they run; pycuda's own symbols are added to these.
 _GRAPH_SYMBOLS = (
     *("cuStreamBeginCapture_v2", "cuStreamEndCapture", "cuGraphInstantiateWithFlags"),
     *("cuGraphLaunch", "cuGraphDestroy", "cuGraphExecDestroy"),
+    *("cuDeviceTotalMem_v2", "cuDevicePrimaryCtxRetain"),
 )
 
 

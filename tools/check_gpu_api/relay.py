@@ -51,7 +51,7 @@ def connect(gpu: Device) -> None:
 
 
 class Driver:
-    """The CUDA driver API, as far as the tensorrt backend reaches it. None means success."""
+    """The CUDA driver API, as far as the TensorRT backends reach it. None means success."""
 
     def __init__(self, gpu: Device) -> None:
         self._gpu = gpu
@@ -70,8 +70,11 @@ class Driver:
     def cuDeviceGetName(self, name: int) -> None:
         ctypes.memmove(name, self._gpu.name.encode() + b"\0", len(self._gpu.name) + 1)
 
-    def cuDeviceGetAttribute(self, value: int) -> None:
-        ctypes.c_int.from_address(value).value = 8
+    def cuDeviceGetAttribute(self, value: int, attribute: int) -> None:
+        ctypes.c_int.from_address(value).value = {76: 6}.get(attribute & 0xFFFF, 8)  # 8.6
+
+    def cuDeviceTotalMem(self, size: int) -> None:
+        _store(size, self._gpu.memory)
 
     def cuDevicePrimaryCtxRetain(self, context: int) -> None:
         _store(context, _PRIMARY)

@@ -16,14 +16,15 @@ from tests.support import make_frames
 from tools.check_gpu_api.relay import connect
 
 
-def main(bundle: str) -> estanet.Stream:
+def main(bundle: str, backend: str) -> estanet.Stream:
     gpu, frames = Device(), make_frames()
     connect(gpu)
-    sys.modules["tensorrt"] = stand_in("tensorrt", gpu)
+    module = backend.replace("-", "_")
+    sys.modules[module] = stand_in(module, gpu)
     wanted = estanet.load(bundle, "native").stream().run(frames).logits
 
     gpu.thread.contexts.append("the host app's")
-    model = estanet.load(bundle, "tensorrt")
+    model = estanet.load(bundle, backend)
     first = model.stream()
     results = [first.run(frames[:20]).logits]
     with ThreadPoolExecutor(1) as pool:  # made, used and dropped in another thread
@@ -31,12 +32,13 @@ def main(bundle: str) -> estanet.Stream:
             pool.submit(lambda: model.stream(first.snapshot()).run(frames[20:]).logits).result()
         )
     error = np.abs(np.concatenate(results) - wanted).max()
-    launches = gpu.calls["cuGraphLaunch"]
+    launches = gpu.calls["cuGraphLaunch"]  # TensorRT for RTX makes its own, unseen
     print(f"{len(frames)} frames, {launches} graph launches, logits within {error:.1g} of native")
-    assert launches == len(frames) and error < 1e-5
+    assert launches == len(frames) * (backend == "tensorrt") and error < 1e-5
+    assert ("pycuda" in sys.modules) == (backend == "tensorrt")
     assert gpu.thread.contexts == ["the host app's"]
     return first
 
 
 if __name__ == "__main__":
-    left_open = main(sys.argv[1])
+    left_open = main(*sys.argv[1:])

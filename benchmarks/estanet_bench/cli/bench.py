@@ -41,7 +41,7 @@ def bench(
     from estanet.io.plot import check_picture_path
     from estanet_bench.speed.benchmark import GRAPH_BACKENDS, Options, benchmark
     from estanet_bench.speed.chart import draw_chart
-    from estanet_bench.speed.paper_table import add_extractor, find_extractor
+    from estanet_bench.speed.paper_table import add_engine_sizes, add_extractor, find_extractor
     from estanet_bench.speed.peers import PEERS
     from estanet_bench.speed.report import tables
     from estanet_bench.speed.workload import bundle_workload, random_workload
@@ -70,6 +70,8 @@ def bench(
         )
         progress("timing the extractor", 0, 1)
         add_extractor(results, extractor, threads)
+        progress("compiling the engines", 0, 1)
+        add_engine_sizes(results, workload, extractor)
 
     report = tables(results)
     print(json.dumps(results, indent=1) if as_json else "\n\n".join(part.text() for part in report))

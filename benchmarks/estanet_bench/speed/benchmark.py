@@ -76,7 +76,11 @@ def benchmark(subject: Workload, options: Options, progress: Progress) -> dict[s
         _measure_agreement(subject, entries, progress)
     return {
         "hardware": hardware,
-        "model": {"name": subject.name, "random_weights": not subject.trained},
+        "model": {
+            "name": subject.name,
+            "random_weights": not subject.trained,
+            "frames": len(frames),
+        },
         "method": {"threads": options.threads, "rounds": options.rounds, "paced": options.paced},
         "rows": rows,
         "modes": [_mode_row(mode, rows) for mode in modes],
@@ -110,9 +114,7 @@ def _load(workload: Workload, row: dict[str, Any], threads: int) -> _Entry:
         graph = workload.bundles["fp32"] / GRAPH
         path = in_new_process(peer_file, backend, precision, graph, workload.folder)
     contender = Contender(backend, precision, path, workload.spec.shape, threads)
-    running = Running(
-        contender
-    )  # builds any TensorRT engine, so the load time below leaves that out
+    running = Running(contender)  # builds any engine, so the load time below leaves that out
     row |= in_new_process(footprint, contender)
     row["parameters"] = workload.spec.shape.parameters
     row["megabytes"] = contender.file_bytes() / 1e6

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from estanet import _core
-from estanet.backends.hardware import describe
+from estanet.backends.hardware import board, describe
 
 _PACKAGES = ("estanet", "numpy", "torch", "onnxruntime", "onnxruntime-gpu", "openvino")
 
@@ -29,8 +29,8 @@ def describe_hardware() -> dict[str, Any]:
 
 
 def _cpu_name() -> str:
-    with suppress(OSError):  # boards name themselves here
-        return Path("/proc/device-tree/model").read_text().strip("\0\n ")
+    if name := board():
+        return name
     with suppress(OSError, KeyError):
         fields = dict(re.findall(r"(.+?)\s*: (.*)", Path("/proc/cpuinfo").read_text()))
         # A virtual machine often hides the product's name, but not these numbers.

@@ -1,15 +1,21 @@
 """The paper's Table 2: its published rows, and our extractor and combined columns."""
 
+import logging
 import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from estanet.bundle import Bundle
+from estanet.backends.tensorrt.compiler import COMPILERS, engine_file
+from estanet.bundle import GRAPH, Bundle
 from estanet.errors import EstanetError
+from estanet.video.description import GRAPH as EXTRACTOR
 from estanet_bench.speed.backbone import build_extractor, open_extractor
 from estanet_bench.speed.footprint import in_new_process
+from estanet_bench.speed.workload import Workload
+
+log = logging.getLogger(__name__)
 
 # As published (Lee et al., ECCV 2026). None of it is measured here.
 _COLUMNS = ("method", "extractor_parameters", "extractor_fps", "parameters", "fps", "combined_fps")
@@ -62,6 +68,30 @@ def add_extractor(results: dict[str, Any], source: Path | str, threads: int) -> 
             row["extractor_fps"] = 1e3 / timing["p50_ms"]
             row["combined_fps"] = 1e3 / (timing["p50_ms"] + row["p50_ms"])
     results["extractors"] = list(timings.values())
+
+
+def add_engine_sizes(results: dict[str, Any], workload: Workload, extractor: Path | str) -> None:
+    """To each TensorRT row, skipped or not: portable engines are built with no GPU."""
+    for row in results["rows"]:
+        if row["backend"] not in COMPILERS:
+            continue
+        try:
+            library = COMPILERS[row["backend"]]()
+            file, _ = engine_file(library, Bundle(workload.bundles[row["precision"]]), GRAPH)
+        except EstanetError as error:
+            log.debug("%s has no engine: %s", row["backend"], error)  # its row has said why
+            continue
+        row["parameters"] = workload.spec.shape.parameters
+        row["engine_megabytes"] = file.stat().st_size / 1e6
+        if isinstance(extractor, Path):
+            bundle = Bundle(extractor)
+            row["extractor_parameters"] = bundle.manifest["extractor"]["parameters"]
+            try:
+                file, _ = engine_file(library, bundle, EXTRACTOR)
+            except EstanetError as error:
+                log.warning("the extractor has no engine: %s", error)
+                continue
+            row["extractor_engine_megabytes"] = file.stat().st_size / 1e6
 
 
 def _time(source: Path | str, backend: str, threads: int) -> dict[str, Any]:

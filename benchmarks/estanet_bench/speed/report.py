@@ -7,6 +7,7 @@ from estanet_bench.speed.paper_table import HARDWARE
 from estanet_bench.tables import Table, number
 
 Row = dict[str, Any]
+Columns = dict[str, Callable[[Row], str]]  # each heading, and what makes its cells
 BASELINE = ("peer-onnxruntime", "fp32")
 
 
@@ -28,74 +29,79 @@ def setting(results: dict[str, Any]) -> str:
 
 
 def tables(results: dict[str, Any]) -> list[Table]:
-    return [_speed(results), _cost(results), _modes(results), _table_2(results)]
+    parts = [part(results) for part in (_summary, _details, _modes, _extractors, _table_2)]
+    return [table for table in parts if table.rows]
 
 
-def _speed(results: dict[str, Any]) -> Table:
+def _summary(results: dict[str, Any]) -> Table:
     ran = measured(results)
-    base = next(
-        (row["p50_ms"] for row in ran if (row["backend"], row["precision"]) == BASELINE), None
-    )
-    rows = [
-        [
-            row["backend"],
-            row["precision"],
-            number(row["p50_ms"], 3),
-            f"{row['best_round_ms']:.3f}-{row['worst_round_ms']:.3f}",
-            number(row["p99_ms"], 3),
-            number(row["fps"], 0),
-            number(base and base / row["p50_ms"], 1, "x"),
-            number(row["gb_per_s"]),
-            number(row.get("read_gb_per_s")),
-        ]
-        if "skipped" not in row
-        else [row["backend"], row["precision"], f"skipped: {row['skipped']}"]
-        for row in results["rows"]
-    ]
-    header = [
-        "backend",
-        "precision",
-        "p50 ms",
-        "rounds ms",
-        "p99 ms",
-        "FPS",
-        "speed-up",
-        "GB/s",
-        "read GB/s",
-    ]
-    note = (
-        f"{results['method']['rounds']} interleaved rounds; 'rounds' spans their medians. "
-        "Speed-up is over ONNX Runtime fp32; 'read' is a plain read of as many bytes."
-    )
-    return Table(f"Speed of {results['model']['name']}: {setting(results)}", header, rows, note, 2)
-
-
-def _cost(results: dict[str, Any]) -> Table:
-    columns: dict[str, Callable[[Row], str]] = {
-        "parameters": lambda row: _size(row["parameters"]),
+    base = next((r["p50_ms"] for r in ran if (r["backend"], r["precision"]) == BASELINE), None)
+    columns: Columns = {
+        "p50 ms": lambda row: number(row["p50_ms"], 3),
+        "p99 ms": lambda row: number(row["p99_ms"], 2),
+        "speed-up": lambda row: number(base and base / row["p50_ms"], 1, "x"),
+        "time / plain read": lambda row: number(_over_plain_read(row), 2),
         "disk MB": lambda row: number(row["megabytes"]),
-        "MB a step": lambda row: number(row["step_megabytes"]),
         "peak MB": lambda row: number(row["peak_megabytes"], 0),
         "load ms": lambda row: number(row["load_ms"], 0),
-        "mJ a frame": lambda row: number(row.get("joules") and 1e3 * row["joules"], 2),
         "classes agree": lambda row: number(row.get("agreement", {}).get("classes"), 2, "%"),
         "flags agree": lambda row: number(row.get("agreement", {}).get("flags"), 2, "%"),
     }
-    ran = measured(results)
-    shown = {name: cell for name, cell in columns.items() if any(map(cell, ran))}
-    rows = [
-        [row["backend"], row["precision"], *(cell(row) for cell in shown.values())] for row in ran
-    ]
-    note = "Random weights: no agreement figure." if results["model"]["random_weights"] else ""
+    note = "Speed-up is over ONNX Runtime fp32. "
     if ran:
-        note += f" Peak memory includes {ran[0]['interpreter_megabytes']:.0f} MB of interpreter."
-    return Table(
-        "Size, memory and agreement with fp32",
-        ["backend", "precision", *shown],
-        rows,
-        note.strip(),
-        2,
+        note += f"Peak memory includes {ran[0]['interpreter_megabytes']:.0f} MB of interpreter. "
+    if results["model"]["random_weights"]:
+        note += "Random weights: no agreement figure."
+    else:
+        note += f"Agreement is with native fp32, on {results['model']['frames']:,} frames."
+    title = f"Speed of {results['model']['name']}: {setting(results)}"
+    return _table(title, results["rows"], columns, note)
+
+
+def _over_plain_read(row: Row) -> float | None:
+    return row["read_gb_per_s"] / row["gb_per_s"] if "read_gb_per_s" in row else None
+
+
+def _details(results: dict[str, Any]) -> Table:
+    columns: Columns = {
+        "FPS": lambda row: number(row["fps"], 0),
+        "rounds ms": lambda row: f"{row['best_round_ms']:.3f}-{row['worst_round_ms']:.3f}",
+        "parameters": lambda row: _size(row["parameters"]),
+        "MB a step": lambda row: number(row["step_megabytes"]),
+        "GB/s": lambda row: number(row["gb_per_s"]),
+        "read GB/s": lambda row: number(row.get("read_gb_per_s")),
+        "mJ a frame": lambda row: number(row.get("joules") and 1e3 * row["joules"], 2),
+    }
+    note = (
+        f"{results['method']['rounds']} interleaved rounds; 'rounds' spans their medians. "
+        "'read' is a plain read of as many bytes."
     )
+    return _table("Rates and bytes", measured(results), columns, note)
+
+
+def _extractors(results: dict[str, Any]) -> Table:
+    columns: Columns = {
+        "name": lambda row: row["name"],
+        "parameters": lambda row: _size(row["parameters"]),
+        "p50 ms": lambda row: number(row["p50_ms"], 2),
+        "FPS": lambda row: _rate(1e3 / row["p50_ms"]),
+        "frames timed": lambda row: str(row["frames"]),
+    }
+    return _table("The extractor, preprocessing included", results.get("extractors", []), columns)
+
+
+def _table(title: str, rows: list[Row], columns: Columns, note: str = "") -> Table:
+    """Leaves out a column that no row fills. A row that was skipped says why."""
+    ran = [row for row in rows if "skipped" not in row]
+    shown = {name: cell for name, cell in columns.items() if any(map(cell, ran))}
+
+    def cells(row: Row) -> list[str]:
+        if "skipped" in row:
+            return [f"skipped: {row['skipped']}"]
+        return [cell(row) for cell in shown.values()]
+
+    body = [[row["backend"], row.get("precision", ""), *cells(row)] for row in rows]
+    return Table(title, ["backend", "precision", *(shown or ["result"])], body, note, 2)
 
 
 def _modes(results: dict[str, Any]) -> Table:
@@ -113,32 +119,24 @@ def _modes(results: dict[str, Any]) -> Table:
 
 
 def _table_2(results: dict[str, Any]) -> Table:
-    def cells(name: str, where: str, row: Row) -> list[str]:
-        extractor = _size(row.get("extractor_parameters")), _rate(row.get("extractor_fps"))
-        detector = _size(row["parameters"]), _rate(row["fps"])
-        return [name, where, *extractor, *detector, _rate(row.get("combined_fps"))]
-
-    rows = [cells(row["method"], f"published, {HARDWARE}", row) for row in results["published"]]
-    rows += [
-        cells(f"{row['backend']} {row['precision']}", "measured here", row)
-        for row in measured(results)
-        if not row["backend"].startswith("peer-")
-    ]
-    header = [
-        "method",
-        "source",
-        "extractor",
-        "extractor FPS",
-        "detector",
-        "detector FPS",
-        "combined FPS",
-    ]
+    rows = [(row["method"], f"published, {HARDWARE}", row) for row in results["published"]]
+    for row in results["rows"]:
+        if "parameters" in row and not row["backend"].startswith("peer-"):
+            source = "compiled here, not run" if "skipped" in row else "measured here"
+            rows.append((f"{row['backend']} {row['precision']}", source, row))
+    columns: Columns = {
+        "extractor": lambda row: _size(row.get("extractor_parameters")),
+        "extractor FPS": lambda row: _rate(row.get("extractor_fps")),
+        "detector": lambda row: _size(row["parameters"]),
+        "detector FPS": lambda row: _rate(row.get("fps")),
+        "combined FPS": lambda row: _rate(row.get("combined_fps")),
+        "extractor engine MB": lambda row: number(row.get("extractor_engine_megabytes")),
+        "detector engine MB": lambda row: number(row.get("engine_megabytes")),
+    }
+    shown = {name: cell for name, cell in columns.items() if any(cell(row) for *_, row in rows)}
+    body = [[name, source, *(cell(row) for cell in shown.values())] for name, source, row in rows]
     note = "The paper counts 18.8M parameters; the network that its authors released has 18.3M."
-    for each in results.get("extractors", ()):
-        timed = "{name}, {precision}, median of {frames} frames"
-        note += f" Extractor on {each['backend']}: "
-        note += f"skipped: {each['skipped']}." if "skipped" in each else f"{timed.format(**each)}."
-    return Table("The paper's Table 2", header, rows, note, 2)
+    return Table("The paper's Table 2", ["method", "source", *shown], body, note, 2)
 
 
 def _size(parameters: int | None) -> str:

@@ -9,6 +9,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol
 
+from estanet.backends.hardware import pci_address, power_mode
+from estanet.errors import BackendError
+
 # Rails that hold a whole module's draw, and rails already counted in another.
 _TOTAL_RAILS = ("VDD_IN", "VIN")
 _INNER_RAILS = ("VDDQ_VDD2_1V8AO",)
@@ -33,11 +36,7 @@ class JetsonSensors:
         self._root = root
 
     def settings(self) -> dict[str, str]:
-        found = {}
-        if mode := re.search(r"pmode:(\d+)", _read(self._root / "var/lib/nvpmodel/status")):
-            pattern = rf"^<\s*POWER_MODEL\s+ID={int(mode[1])}\s+NAME=([^\s>]+)"
-            name = re.search(pattern, _read(self._root / "etc/nvpmodel.conf"), re.MULTILINE)
-            found["power_mode"] = name[1] if name else str(int(mode[1]))
+        found = {"power_mode": mode} if (mode := power_mode(self._root)) else {}
         for device in sorted(self._root.glob("sys/class/devfreq/*")):
             hertz = _read(device / "cur_freq")
             if re.search("gpu|ga10b", device.name) and hertz.isdigit():
@@ -62,12 +61,12 @@ class JetsonSensors:
 
 
 class NvmlSensors:
-    """The first GPU's board. It says nothing of the CPU's draw."""
+    """The board of the GPU that runs. It says nothing of the CPU's draw."""
 
     def __init__(self, nvml: Any) -> None:
         nvml.nvmlInit()
         self._nvml = nvml
-        self._device = nvml.nvmlDeviceGetHandleByIndex(0)
+        self._device = nvml.nvmlDeviceGetHandleByPciBusId(pci_address())
 
     def settings(self) -> dict[str, str]:
         nvml, device = self._nvml, self._device
@@ -101,7 +100,7 @@ def find_sensors(root: Path = Path("/")) -> Sensors | None:
         return None
     try:
         return NvmlSensors(nvml)
-    except nvml.NVMLError:
+    except (nvml.NVMLError, BackendError):
         return None
 
 

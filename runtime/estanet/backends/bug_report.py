@@ -49,10 +49,10 @@ class BugReport(logging.Handler):
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """Takes in the library's whole log, TensorRT's too, and an error that ends the block."""
+        """For a command. Takes in the whole log, TensorRT's too, and an error that ends it."""
         logger = logging.getLogger("estanet")
-        levels = [(each, each.level) for each in (logger, *logger.handlers)]
-        for handler in logger.handlers:
+        level, others = logger.level, {handler: handler.level for handler in logger.handlers}
+        for handler in others:  # they show no more than before
             handler.setLevel(logger.getEffectiveLevel())
         logger.setLevel(logging.DEBUG)
         logger.addHandler(self)
@@ -63,8 +63,9 @@ class BugReport(logging.Handler):
             raise
         finally:
             logger.removeHandler(self)
-            for each, level in levels:
-                each.setLevel(level)
+            logger.setLevel(level)
+            for handler, own in others.items():
+                handler.setLevel(own)
             self.add("log")
 
 

@@ -39,13 +39,13 @@ def doctor(
 
     bad = False
     with report.listening() if report else nullcontext():
+        for label, text in machine().items():
+            show(label, text or "none")
+        print()
         bundle = None if path is None else Bundle(path)
         if report and bundle:
             report.add_bundle(bundle)
         reference = None if bundle is None else Reference.stored_in(bundle)
-        for label, text in machine().items():
-            show(label, text or "none")
-        print()
         for finding in examine(bundle, reference):
             show(finding.backend, f"{finding.status}: {finding.detail}")
             bad |= finding.bad
