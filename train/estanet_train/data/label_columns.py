@@ -116,6 +116,7 @@ def check_columns(titles: Sequence[str], used: dict[str, Column], where: str) ->
             meaning = "error"
         if "error" not in used and nearest(key_of(title), _TITLES["error"].split(), 0.85):
             raise InputError(f"{where}: unknown column {title!r}; did you mean error?")
-        named.append(f"{title!r} (nearest known: {meaning})" if meaning else repr(title))
+        is_hint = meaning in _VITAL or (meaning and not _meaning(title))
+        named.append(f"{title!r} (nearest known: {meaning})" if is_hint else repr(title))
     if named:
         log.warning("%s: ignoring the column%s %s", where, "s" * (len(named) > 1), ", ".join(named))
