@@ -272,6 +272,21 @@ def test_hardware_decodes_live_video_where_a_device_opens(monkeypatch):
         next(pictures(f"{camera.url}#decoder=vaapi", 10, retry=True))
 
 
+def test_the_cpu_takes_over_from_hardware_that_fails(monkeypatch, caplog):
+    real_open = av.open
+
+    def failing(hwaccel, **given):
+        if hwaccel:
+            raise av.error.ExternalError(1, "Generic error in an external library")
+        return real_open(**given)
+
+    monkeypatch.setattr(decoding, "_opens", lambda device: device == "cuda")
+    monkeypatch.setattr(av, "open", failing)
+    with Camera(dial) as camera:
+        assert next(watch(camera.url, 10))[0].shape == (32, 160, 3)
+    assert "so the CPU does" in caplog.text and "UDP" not in caplog.text
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [

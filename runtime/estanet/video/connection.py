@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from estanet.extras import require
@@ -29,11 +30,29 @@ _WEB = {
 _RTSP = {"buffer_size": "4194304"}  # bytes; a key frame overflows UDP's usual buffer
 
 
+def ways_in(source: Source) -> list[Source]:
+    """The source, and then what to try if it gives no picture: UDP, and decoding on the CPU."""
+    ways = [source]
+    # TCP comes first, since UDP loses packets, and with them whole pictures.
+    if source.location.lower().startswith("rtsp://") and not source.transport:
+        ways.append(replace(source, transport="udp"))
+    if (
+        source.kind in ("camera", "stream")
+        and source.decoder in (None, "auto")
+        and hardware_decoder("auto")
+    ):
+        ways += [replace(way, decoder="cpu") for way in ways]
+    return ways
+
+
 @contextmanager
 def connect(source: Source, ended: threading.Event) -> Iterator["InputContainer"]:
-    """A break raises ConnectionError, which never holds the URL."""
+    """A break raises ConnectionError, which never holds the URL.
+
+    It is a ConnectionRefusedError where no other way in could help.
+    """
     av = require("av")
-    hardware = hardware_decoder(source.decoder or "auto")
+    hardware = hardware_decoder(source.decoder or ("cpu" if source.kind == "pipe" else "auto"))
     try:
         with ExitStack() as stack:
             if source.kind == "pipe":

@@ -6,13 +6,12 @@ import threading
 import time
 from collections.abc import Callable, Generator
 from contextlib import closing
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from estanet.errors import InputError
 from estanet.extras import require
 from estanet.video.address import STDIN, Source
-from estanet.video.connection import connect
+from estanet.video.connection import connect, ways_in
 from estanet.video.decoding import Timing, frames_until, hardware_decoder, pixel_aspect, video_track
 from estanet.video.file import note_unused_rate, open_file
 from estanet.video.picture import Picture
@@ -45,6 +44,7 @@ class Receiver(threading.Thread):
             raw_format(source)
         self._file = open_file(source) if source.is_file else None
         self._source, self._fps, self._threads, self._retry = source, fps, threads, retry
+        self._ways = ways_in(source)
         self._began: float | None = None  # when the first picture came
         self._offset: float | None = None  # the model's time at this connection's first picture
         self._arrived = time.monotonic()  # of the last picture
@@ -115,17 +115,20 @@ class Receiver(threading.Thread):
         raise InputError(f"cannot open {self._source.name}: {cause}; {cure}")
 
     def _receive_somehow(self) -> bool:
-        """RTSP is tried over TCP first: UDP loses packets, and with them whole pictures."""
-        source, due = self._source, self.due
-        if source.transport or not source.location.lower().startswith("rtsp://"):
-            return self._receive(source)
-        try:
-            self._receive(source)
-        except ConnectionError as error:
-            if self.due > due or isinstance(error, ConnectionRefusedError):
-                raise
-        if self.due == due and not self.ended.is_set():
-            self._receive(replace(source, transport="udp"))
+        """Tries each way in until one gives pictures. Once the best has, only it is tried."""
+        due = self.due
+        for way in self._ways:
+            try:
+                is_over = self._receive(way)
+                if is_over or self.due > due or self.ended.is_set():
+                    return is_over
+            except ConnectionError as error:
+                is_final = isinstance(error, ConnectionRefusedError) or way is self._ways[-1]
+                if is_final or self.due > due:
+                    raise
+            finally:
+                if self.due > due and way is self._source:
+                    self._ways = [way]
         return False
 
     def _receive(self, source: Source) -> bool:
@@ -161,6 +164,8 @@ class Receiver(threading.Thread):
             for frame, seconds in playout.frames(packets, track):
                 if source.transport != self._source.transport:
                     self._tell(f"{source.name} sends no video over TCP, so UDP is used")
+                if source.decoder != self._source.decoder:
+                    self._tell(f"the hardware cannot decode {source.name}, so the CPU does")
                 if playout.is_too_slow:
                     self._tell("decoding is too slow, so frames are skipped; lower the resolution")
                 self._publish(Picture(frame, pixel_aspect(track)), seconds + lead)
