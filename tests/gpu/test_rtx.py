@@ -19,6 +19,7 @@ from estanet.spec import Shape
 from estanet_bench.speed import workload
 from estanet_export.backbone_forms import to_fp16
 from estanet_train.extract.backbone import export_backbone
+from estanet_train.extract.motion_graph import motion_graph
 from tests.gpu.graphs import NAME, bundle_with, small_graph
 from tests.support import ROOT, SHAPE, assert_refused, call, make_bundle, succeeded
 from tests.video.support import SIDE, write_backbone
@@ -54,6 +55,10 @@ def dinov2(folder):
     return export_backbone(str(folder))[0]
 
 
+def dinov2_motion(folder):
+    return motion_graph(hf.Dinov2Model(hf.Dinov2Config(**TINY, image_size=70, patch_size=14)))
+
+
 def resnet(folder):
     save_resnet(folder)
     return export_backbone(str(folder))[0]
@@ -72,7 +77,7 @@ def own_file(folder):
     return export_backbone(str(path))[0]
 
 
-@pytest.mark.parametrize("kind", [dinov2, resnet, timesformer, own_file])
+@pytest.mark.parametrize("kind", [dinov2, dinov2_motion, resnet, timesformer, own_file])
 def test_each_kind_of_extractor_compiles_in_fp32_and_fp16(tmp_path, kind):
     graph = kind(tmp_path)
     for form in (graph, to_fp16(graph)):

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from estanet.backends.forks import keep_in_children
 from estanet.backends.hardware import cores_switched_off, is_jetson
 from estanet.backends.step_graph import GraphBackend
 from estanet.bundle import GRAPH, Bundle
@@ -99,9 +100,12 @@ def cpu_session(graph: bytes, threads: int, *, fastest: bool = False) -> Any:
     for key in ("session.force_spinning_stop", "session.x64quantprecision"):
         options.add_session_config_entry(key, "0" if fastest else "1")
     try:
-        return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+        session = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
     except Exception as error:  # its errors share no base class
         raise BackendError(f"ONNX Runtime cannot load the graph: {error}") from error
+    if threads != 1:
+        keep_in_children(session)
+    return session
 
 
 class CpuNetwork:

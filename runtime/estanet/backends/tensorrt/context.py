@@ -1,12 +1,14 @@
 """The GPU's primary CUDA context, which PyTorch and other libraries in the process share."""
 
 import logging
+import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+from estanet.backends.forks import check_gpu_owner, never_free
 from estanet.backends.hardware import ORDINAL
 from estanet.errors import BackendError
 
@@ -18,6 +20,7 @@ class Context:
 
     def __init__(self, driver: Any) -> None:
         self.driver = driver  # pycuda.driver, or bindings.Driver
+        self._pid = os.getpid()
         self._thread = threading.local()
         try:
             driver.init()
@@ -26,6 +29,7 @@ class Context:
             raise _failure(error) from error
 
     def __enter__(self) -> None:
+        check_gpu_owner(self._pid)
         try:
             self._primary.push()
         except self.driver.Error as error:
@@ -41,6 +45,9 @@ class Context:
 
     def release(self, free: Callable[[], None]) -> None:
         """Calls `free` with the context current, as soon as this thread may."""
+        if self._pid != os.getpid():
+            never_free(free)
+            return
         postponed = getattr(self._thread, "postponed", None)
         if postponed is not None:
             postponed.append(free)

@@ -53,7 +53,7 @@ class Launcher:
             raise
 
     def forward(self) -> Floats:
-        with self._lock, self._context:
+        with self._context, self._lock:
             self._check_open()
             np.copyto(self._input, self.features)
             self._launch()
@@ -62,7 +62,7 @@ class Launcher:
         return self._result
 
     def read_states(self, states: Sequence[Floats]) -> None:
-        with self._lock, self._context:
+        with self._context, self._lock:
             self._check_open()
             self._driver.memcpy_dtoh_async(self._staging, self._states_at, self._stream)
             self._stream.synchronize()
@@ -70,7 +70,7 @@ class Launcher:
                 state[:] = self._staging[place]
 
     def write_states(self, states: Sequence[Floats]) -> None:
-        with self._lock, self._context:
+        with self._context, self._lock:
             self._check_open()
             for state, place in zip(states, self._places, strict=True):
                 self._staging[place] = state
