@@ -8,11 +8,11 @@ import onnx
 import pytest
 
 from estanet.bundle import Bundle
-from estanet_bench.speed import workload
+from estanet_bench.speed import report, workload
 from estanet_bench.speed.peers import PEERS, open_peer, peer_file
 from estanet_bench.speed.timing import Timer, interleave
 from tests import reference
-from tests.support import SHAPE, assert_refused, call, make_frames, make_model, succeeded
+from tests.support import ROOT, SHAPE, assert_refused, call, make_frames, make_model, succeeded
 
 
 def test_random_weights_are_labelled_and_every_row_runs_or_says_why(monkeypatch, tmp_path):
@@ -40,6 +40,23 @@ def test_random_weights_are_labelled_and_every_row_runs_or_says_why(monkeypatch,
         in (tmp_path / "t.md").read_text()
     )
     assert (tmp_path / "chart.png").exists()
+
+
+def test_manual_shows_the_table_that_its_command_prints():
+    row = dict.fromkeys(("p50_ms", "p99_ms", "gb_per_s", "read_gb_per_s", "load_ms"), 1.0)
+    row |= dict.fromkeys(("megabytes", "peak_megabytes", "interpreter_megabytes"), 1.0)
+    row |= {"backend": "peer-onnxruntime", "precision": "fp32"}
+    results = {
+        "rows": [row | {"agreement": {"classes": 100, "flags": 100}}],
+        "model": {"name": "m", "random_weights": False, "frames": 1},
+        "hardware": {"cpu": "c", "kernel": "k"},
+        "method": {"threads": 1, "paced": None},
+    }
+    header = report._summary(results).markdown().splitlines()[2]
+    table = (ROOT / "docs/performance.md").read_text().partition(f"{header}\n")[2].split("\n\n")[0]
+    shown = [tuple(line.split()[1:4:2]) for line in table.splitlines()[1:]]
+    ours = [("native", each) for each in ("fp32", "fp16", "int8", workload.COMPRESSED)]
+    assert shown == ours + [(peer, each) for peer in PEERS for each in PEERS[peer]]
 
 
 def test_users_bundle_gets_agreement_at_camera_rate(tea_bundle, tea_data):
