@@ -1,26 +1,25 @@
-"""Video to verdict: bundles against PyTorch eager on the same backbone, taking turns.
+"""Video to verdict: bundles against PyTorch eager, taking turns. `estanet-bench --video` says more.
 
 python -m estanet_bench.extractor_race CKPT VIDEO BUNDLE...
 """
 
-import statistics
-import time
-from collections.abc import Callable
-from itertools import islice
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 from typer import Option
 
 import estanet
 from estanet.cli import command
 from estanet.errors import InputError
 from estanet.io.text import for_terminal
-from estanet.video import watch
-from estanet.video.preprocessing import Pixels
+from estanet.video.file import VideoFile
+from estanet_bench.speed import pipelines
+from estanet_bench.speed.camera import take_turns
+from estanet_train.checkpoint import load_checkpoint
+from estanet_train.extract.backbone import MOTION
 
-Pipeline = Callable[[Pixels], object]
-_EAGER = "PyTorch eager"
+_BASELINES = {MOTION: "dinov2-small", "dinov2-small": "dinov2-small", "resnet-50": "resnet-50"}
 
 
 def race(
@@ -32,53 +31,20 @@ def race(
     frames: Annotated[int, Option(min=1, help="In a round.")] = 8,
 ) -> None:
     """Prints each pipeline's median FPS, decoding included, and its median ratio to PyTorch's."""
-    models = {str(path): estanet.load(path, threads=threads) for path in bundles}
-    fps = models[str(bundles[0])].fps
-    pipelines: dict[str, Pipeline] = {_EAGER: _eager(checkpoint, threads)}
-    pipelines |= {name: model.stream().step_image for name, model in models.items()}
-    sources = {name: watch(video, fps, threads=threads) for name in pipelines}
-    rates: dict[str, list[float]] = {name: [] for name in pipelines}
-    for _ in range(1 + rounds):  # the first warms up
-        for name, pipeline in pipelines.items():
-            began = time.perf_counter()
-            if len([pipeline(image) for image, _ in islice(sources[name], frames)]) < frames:
-                raise InputError(f"{video} is too short; lower --rounds or --frames")
-            rates[name].append(frames / (time.perf_counter() - began))
-    for name, (_, *measured) in rates.items():
-        ratios = [ours / eager for ours, eager in zip(measured, rates[_EAGER][1:], strict=True)]
-        rate, ratio = statistics.median(measured), statistics.median(ratios)
-        spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
-        print(f"{rate:6.1f} FPS  {ratio:5.2f}× ({spread})  {for_terminal(name)}")
-
-
-def _eager(path: Path, threads: int) -> Pipeline:
-    """transformers' processor and model, with their defaults, then the detector's raw classes."""
-    import torch
-    import transformers
-
-    from estanet_train.checkpoint import load_checkpoint
-    from estanet_train.extract.backbone import HUB_NAMES
-    from estanet_train.extract.pretrained import POOLS
-    from estanet_train.model import ESTANet, States
-
-    checkpoint = load_checkpoint(path)
-    extractor = checkpoint.extractor
-    if not extractor or extractor.name not in HUB_NAMES or extractor.preprocessing.frames > 1:
-        raise InputError(f"{path} was not trained on dinov2-small or resnet-50; give one that was")
-    torch.set_num_threads(threads)
-    processor = transformers.AutoImageProcessor.from_pretrained(HUB_NAMES[extractor.name])
-    backbone = transformers.AutoModel.from_pretrained(HUB_NAMES[extractor.name]).eval()
-    detector = ESTANet.from_weights(checkpoint.spec.shape, checkpoint.weights)
-    states: States = {}
-
-    def step(image: Pixels) -> object:
-        nonlocal states
-        with torch.inference_mode():
-            hidden = backbone(**processor(image, return_tensors="pt")).last_hidden_state
-            logits, states = detector(POOLS[backbone.config.model_type](hidden)[None], states)
-            return logits.argmax(dim=-1)
-
-    return step
+    trained = load_checkpoint(checkpoint)
+    if not trained.extractor or trained.extractor.name not in _BASELINES:
+        raise InputError(
+            f"{checkpoint} was not trained on {' or '.join(_BASELINES)}; give one that was"
+        )
+    file = VideoFile(video)
+    ours = [pipelines.ours(str(path), estanet.load(path, threads=threads)) for path in bundles]
+    eager = pipelines.eager(_BASELINES[trained.extractor.name], trained.spec.shape, threads)
+    results = take_turns(file, trained.spec.fps, [eager, *ours], threads, rounds, frames)
+    for result in results:
+        ratios = result.rates() / results[0].rates()
+        rate, ratio = np.median(result.rates()), np.median(ratios)
+        spread = f"{ratios.min():.2f} to {ratios.max():.2f}"
+        print(f"{rate:6.1f} FPS  {ratio:5.2f}× ({spread})  {for_terminal(result.name)}")
 
 
 if __name__ == "__main__":

@@ -35,6 +35,7 @@ def write_video(path, times=None, draw=scene, *, fps=30, codec="libx264", turn=0
         quick = {"preset": "superfast", "crf": "12", "cpu-used": "8", "deadline": "realtime"}
         track = container.add_stream(codec, rate=fps, options=quick)
         track.height, track.width, _ = np.rot90(draw(0), -turn // 90).shape
+        track.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
         track.codec_context.time_base = Fraction(1, 600)
         track.codec_context.thread_count = 1
         if turn:

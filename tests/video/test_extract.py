@@ -6,9 +6,11 @@ import shutil
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from estanet.video.extractor import Extractor
 from estanet_train.data.dataset import Dataset
@@ -20,9 +22,11 @@ from tests.video.support import (
     contents,
     extract,
     label_rows,
+    scene,
     write_backbone,
     write_labels,
     write_sound,
+    write_video,
 )
 
 
@@ -200,3 +204,81 @@ def test_a_step_name_cannot_drive_the_terminal(run):
     result = succeeded(run(rows=[("one", 0, 6, "\x1b[2J[red]stir")]))
     assert "\\x1b[2J[red]stir" in result.stdout
     assert "\x1b" not in result.stdout + result.stderr
+
+
+def test_a_step_not_done_is_listed_and_keeps_its_recording_out_of_training(run, tmp_path):
+    rows = [("one", 0, 2, "fit"), ("one", 2, 4, "seal"), ("two", 0, 2, "Fit")]
+    succeeded(run(rows=[*rows, ("two", -1, -1, "Seal")]))
+    dataset = Dataset(tmp_path / "data")
+    assert (dataset.split.test, dataset.recordings(["two"])[0].skipped) == (("two",), {"seal"})
+
+
+def edit_lists(data, **lists):
+    listed = json.loads((data / "video_list.json").read_text())
+    listed["videos"] |= {f"{use}_session_set": names for use, names in lists.items()}
+    (data / "video_list.json").write_text(json.dumps(listed))
+
+
+def test_a_second_run_keeps_the_split_and_what_it_was_not_given(run, computed, filmed, tmp_path):
+    data = tmp_path / "data"
+    succeeded(run("--test", "three"))
+    edit_lists(data, train=["one"], val=["Two"])
+    split = Dataset(data).split
+    succeeded(run())
+    assert Dataset(data).split == replace(split, val=("two",))
+
+    result = succeeded(run(rows=[("one", 1, 6, "wipe")], videos=filmed.videos / "one.mp4"))
+    assert "keeping two, three" in result.stderr
+    dataset = Dataset(data)
+    assert (dataset.split.val, dataset.split.test) == (("two",), ("three",))
+    labels = dataset.recordings(["two"])[0].labels
+    assert np.take(dataset.classes, labels).tolist() == np.repeat(STEPS, 20).tolist()
+
+    succeeded(run(rows=label_rows("one")))  # the others are given, with their labels taken away
+    assert Dataset(data).split.test == ()
+    succeeded(run("--test", "two"))
+    assert Dataset(data).split == replace(split, train=("one", "three"), val=(), test=("two",))
+    assert len(computed) == 180
+
+
+def test_features_made_another_way_leave_the_list_but_not_the_disk(run, filmed, tmp_path):
+    succeeded(run())
+    result = succeeded(run("--fps", 5, rows=label_rows("one"), videos=filmed.videos / "one.mp4"))
+    assert "taking three, two off the video list" in result.stderr
+    assert Dataset(tmp_path / "data").split.train == ("one",)
+    assert succeeded(run()).stderr.count("already done") == 2
+
+
+def test_only_training_videos_get_augmented_copies(run, tmp_path):
+    data = tmp_path / "data"
+    succeeded(run("--test", "three"))
+    edit_lists(data, train=["one"], val=["two"])
+    assert "2 augmented copies" in succeeded(run("--augment", 2)).stdout
+    dataset = Dataset(data)
+    recordings = dataset.recordings(dataset.split.train)
+    assert [each.original for each in recordings] == ["one"] * 3
+    assert len({each.load().tobytes() for each in recordings}) == 3
+    assert len({each.labels.tobytes() for each in recordings}) == 1
+
+
+def test_a_region_gives_the_features_of_a_video_of_that_part(run, filmed, tmp_path):
+    def wide(seconds):
+        return np.pad(scene(seconds), ((0, 48), (64, 0), (0, 0)), constant_values=255)
+
+    video, data = write_video(tmp_path / "one.mp4", draw=wide), tmp_path / "data"
+    succeeded(run(rows=label_rows("one")))
+    expected = np.load(data / "features" / "one.npy")
+    result = succeeded(run("--region", "0.5,0,0.5,0.5", rows=label_rows("one"), videos=video))
+    np.testing.assert_allclose(np.load(data / "features" / "one.npy"), expected, atol=0.15)
+    assert "sees 19% of the picture" in result.stdout
+    colours = np.asarray(Image.open(data / "view.png")).reshape(-1, 3)
+    assert (colours == 255 // 3).all(axis=1).mean() > 0.1  # the unused part, darkened
+    assert_refused(run("--region", "10,10,300,200"), "fractions, not pixels")
+
+
+def test_a_video_with_no_rate_needs_one(run, tmp_path):
+    video = write_video(tmp_path / "one.mjpeg", fps=5, codec="mjpeg")
+    assert_refused(run(rows=label_rows("one"), videos=video), "--source-fps")
+    for rate in (5, 2.5):
+        succeeded(run("--source-fps", rate, rows=label_rows("one"), videos=video))
+        assert len(np.load(tmp_path / "data" / "features" / "one.npy")) == 300 / rate

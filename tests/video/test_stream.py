@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import estanet
 from estanet.model import extractor_of
@@ -91,6 +92,39 @@ def test_a_refused_image_leaves_the_stream_as_it_was(trained_on_clips):
     with pytest.raises(estanet.InputError, match="frames is 0"):
         stream.step_image(image, 0)
     assert stream.snapshot() == before
+
+
+def test_grey_rgba_and_palette_images_are_taken_as_their_rgb(trained):
+    model = estanet.load(trained.bundle)
+    grey, palette = IMAGES[0][..., 0], Image.fromarray(IMAGES[0]).quantize()
+    for image, rgb in (
+        (grey, np.dstack([grey] * 3)),
+        (grey[..., None], np.dstack([grey] * 3)),
+        (np.dstack([IMAGES[0], grey]), IMAGES[0]),
+        (palette, np.asarray(palette.convert("RGB"))),
+    ):
+        assert model.stream().step_image(image) == model.stream().step_image(rgb)
+
+
+def test_a_stream_sees_only_its_region_and_a_snapshot_keeps_it(either):
+    model = estanet.load(either.bundle)
+    narrow, wide = model.stream(), model.stream(region=(0.5, 0, 0.5, 0.5))
+    for image in IMAGES[15:25]:
+        wide = model.stream(wide.snapshot())
+        padded = np.pad(image, ((0, 48), (64, 0), (0, 0)))
+        assert wide.step_image(padded) == narrow.step_image(image)
+
+
+@pytest.mark.parametrize("region", ["1,2", (0, 0, 0, 1), (0.5, 0, 0.6, 1), "0,0,nan,1", 7])
+def test_a_region_must_be_a_part_of_the_picture(trained, region):
+    with pytest.raises(estanet.InputError, match="the region"):
+        estanet.load(trained.bundle).stream(region=region)
+
+
+def test_a_bundle_holds_images_to_check_its_extractor_on(either):
+    found, stored = extractor_of(estanet.load(either.bundle)).check()
+    assert len(np.unique(stored, axis=0)) == 3
+    np.testing.assert_allclose(found, stored, atol=1e-5)
 
 
 def test_a_bundle_without_an_extractor_says_how_to_get_one(trained, tmp_path):

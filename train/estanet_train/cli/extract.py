@@ -21,8 +21,8 @@ Labels = Annotated[
     list[Path],
     Option(
         metavar="FILE",
-        help="A table of recording,start,end,step[,error], Label Studio's JSON or ELAN's "
-        "tab-delimited text. Repeat it for several files.",
+        help="A table of recording,start,end,step[,error], or an export of Label Studio, "
+        "ELAN, BORIS or CaptainCook4D. Repeat it for several files.",
     ),
 ]
 BACKBONES = (
@@ -38,9 +38,12 @@ SourceFps = Annotated[
     Option(help="The rate at which videos that state none, such as raw MJPEG, were filmed."),
 ]
 LabelFps = Annotated[
-    float | None, Option(min=0.001, help="The frameRate that Label Studio counted in.")
+    float | None,
+    Option(min=0.001, help="The rate of labels that count frames, as Label Studio's do."),
 ]
-Tier = Annotated[str | None, Option(metavar="NAME", help="ELAN's tier of steps.")]
+Tier = Annotated[
+    str | None, Option(metavar="NAME", help="ELAN's tier of steps, or BORIS's subject.")
+]
 Threads = Annotated[int | None, Option(min=1, help="CPU threads. [default: up to 8]")]
 
 

@@ -17,7 +17,9 @@ from estanet.video.decoding import check_fps
 from estanet.video.description import DESCRIPTION, GRAPH, Description
 from estanet.video.region import Region
 from estanet_train.data.dataset import copy_name, original_of
-from estanet_train.data.segments import BACKGROUND, frame_labels
+from estanet_train.data.segments import BACKGROUND, frame_labels, skipped_steps
+from estanet_train.data.skipped import update_skipped
+from estanet_train.data.videos import name_of
 from estanet_train.extract import layout
 from estanet_train.extract.backbone import export_backbone, origin_of, with_region
 from estanet_train.extract.earlier import USES, Earlier
@@ -66,6 +68,9 @@ def build_dataset(
     """`copies` is the number of augmented copies of each training video."""
     check_fps(fps)
     layout.check_target(folder)
+    if plan.unlabelled:
+        names = ", ".join(path.name for path in plan.unlabelled)
+        log.warning("leaving out videos that have no labels: %s", names)
     earlier, origin = Earlier.stored_in(folder), origin_of(backbone)
     stored = {name: folder / FEATURES / f"{name}.npy" for name in earlier.sources.keys}
     with layout.workplace(folder) as work:
@@ -95,6 +100,7 @@ def build_dataset(
                 plan.source_fps or earlier.sources.source_fps,
             ).save(draft)
             classes = _write_labels(entries, plan.steps, draft)
+            update_skipped(draft, {t.name: skipped_steps(t.not_done, classes) for t in plan.takes})
             split = {use: sorted(n for n in entries if use in entries[n].uses) for use in USES}
             layout.write_settings(folder, draft, fps, classes, split)
             seen = save_view(videos, description.preprocessing, fps, draft / VIEW)
@@ -142,9 +148,8 @@ def _extracted(
         key = files.key(take.video)
         path = files.file(take.video, key, f"{take.name} {place}")
         labels, errors = frame_labels(take.segments, plan.steps, len(read_table(path)), files.fps)
-        original = _Entry(
-            uses, path, key, plan.steps, labels, errors if plan.knows_errors else None
-        )
+        knows_errors = any(each.error is not None for each in take.segments)
+        original = _Entry(uses, path, key, plan.steps, labels, errors if knows_errors else None)
         entries = {take.name: original}
         for number in range(1, copies + 1) if uses == {"train"} else ():
             name, changed = copy_name(take.name, number), copy_key(key, number)
@@ -157,7 +162,7 @@ def _extracted(
 
 def _kept(earlier: Earlier, plan: Plan, description: Description, fps: float) -> dict[str, _Entry]:
     """The recordings of earlier runs whose videos this one was not given."""
-    others = earlier.others({*(take.name for take in plan.takes), *plan.unlabelled})
+    others = earlier.others({*(take.name for take in plan.takes), *map(name_of, plan.unlabelled)})
     names = ", ".join(dict.fromkeys(map(original_of, others)))
     if others and not earlier.fits(description, fps):
         log.warning(

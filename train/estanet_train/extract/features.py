@@ -63,11 +63,11 @@ class FeatureFiles:
     def file(self, video: VideoFile, key: str, what: str, is_copy: bool = False) -> Path:
         """`what` names it in messages. A copy's key also seeds its changes."""
         target, shared = self.work / f"{key}.npy", shared_folder()
+        began, total = time.monotonic(), frames_before(video.seconds, self.fps)
         for path in (self.known.get(key), target, shared and shared / target.name):
-            if path and _is_whole(path):
+            if path and _holds(path, total):
                 log.info("%s: already done", what)
                 return path
-        began, total = time.monotonic(), frames_before(video.seconds, self.fps)
 
         def report(done: int) -> None:
             if self.progress:
@@ -137,9 +137,9 @@ def _checksum(*made_from: object) -> str:
     return hashlib.sha256(json.dumps(made_from, sort_keys=True).encode()).hexdigest()
 
 
-def _is_whole(path: Path) -> bool:
+def _holds(path: Path, frames: int) -> bool:
+    """Whether it is whole. Release 0.1 misread some videos' clocks, which shows in the length."""
     try:
-        read_table(path)
+        return abs(len(read_table(path)) - frames) <= 1 + frames // 100
     except InputError:
         return False
-    return True

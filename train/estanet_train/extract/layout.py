@@ -88,7 +88,9 @@ def workplace(folder: Path) -> Iterator[Path]:
         finally:
             os.close(lock)
     except BlockingIOError as error:
-        raise InputError(f"another estanet-extract is writing {folder}; wait for it") from error
+        raise InputError(
+            f"another estanet-extract or estanet-label is writing {folder}; wait for it"
+        ) from error
     except BrokenPipeError:
         raise
     except OSError as error:

@@ -35,7 +35,11 @@ def read_own_graph(path: Path) -> tuple[bytes, Preprocessing]:
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     if not settings:
-        log.warning("%s has no %s beside it, so it gets %s", path, PROCESSOR_FILE, preprocessing)
+        colours = "ImageNet's mean and std" if preprocessing.dtype == "float32" else "plain bytes"
+        log.warning(
+            "%s has no %s beside it, so it gets the picture's centre at %d by %d pixels, with %s",
+            *(path, PROCESSOR_FILE, preprocessing.width, preprocessing.height, colours),
+        )
     return model.SerializeToString(), preprocessing
 
 

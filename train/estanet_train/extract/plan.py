@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from estanet.errors import InputError
+from estanet.io.names import loose
 from estanet.video.file import VideoFile
 from estanet_train.data.segments import Segment, checked, steps_of
 from estanet_train.data.videos import Videos, name_of
@@ -20,6 +21,7 @@ class LabelledVideo:
     video: VideoFile
     segments: list[Segment]
     is_test: bool
+    not_done: Sequence[Segment] = ()
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Plan:
     takes: list[LabelledVideo]
     steps: list[str]
     knows_errors: bool
-    unlabelled: list[str] = field(default_factory=list)  # videos that were given without labels
+    unlabelled: list[Path] = field(default_factory=list)  # videos that were given without labels
     names_tests: bool = False
     source_fps: float | None = None
 
@@ -59,16 +61,14 @@ def make_plan(
         raise InputError(
             "every recording is a test one or has an error; leave some correct runs to train on"
         )
-    if unused := [path for path in videos.paths if path not in by_video]:
-        log.warning(
-            "leaving out videos that have no labels: %s", ", ".join(path.name for path in unused)
-        )
+    unlabelled = [path for path in videos.paths if path not in by_video]
     steps = steps_of([segment for take in takes.values() for segment in take.segments])
-    taught = {each.step for take in takes.values() if not take.is_test for each in take.segments}
-    if unseen := [step for step in steps if step not in taught]:
+    taught = {
+        loose(each.step) for take in takes.values() if not take.is_test for each in take.segments
+    }
+    if unseen := [step for step in steps if loose(step) not in taught]:
         log.warning("no training recording shows these steps: %s", ", ".join(unseen))
     knows_errors = any(each.error is not None for each in segments)
-    unlabelled = [*map(name_of, unused)]
     return Plan([*takes.values()], steps, knows_errors, unlabelled, bool(test), source_fps)
 
 
@@ -79,7 +79,11 @@ def _take(
         video = VideoFile(path, source_fps)
     except InputError as error:
         raise InputError(f"{segments[0].where}: {error}") from error
-    if not is_test and any(segment.error for segment in segments):
-        log.info("%s has an error, so it is a test recording", name_of(path))
+    not_done = [segment for segment in segments if not segment.done]
+    if len(not_done) == len(segments):
+        raise InputError(f"{segments[0].where}: {name_of(path)} has no step that was done; add one")
+    if not is_test and (not_done or any(segment.error for segment in segments)):
+        why = "a skipped step" if not_done else "an error"
+        log.info("%s has %s, so it is a test recording", name_of(path), why)
         is_test = True
-    return LabelledVideo(name_of(path), video, checked(segments, video), is_test)
+    return LabelledVideo(name_of(path), video, checked(segments, video), is_test, not_done)

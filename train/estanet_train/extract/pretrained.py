@@ -44,7 +44,7 @@ class _Pooled(nn.Module):
 def export_pretrained(source: str, by_motion: bool = False) -> tuple[bytes, Preprocessing]:
     """`source` is a name on the Hugging Face hub, or a folder that save_pretrained wrote."""
     try:
-        with _quiet():
+        with quiet_transformers():
             model = _load(source)
             if by_motion:
                 return motion_graph(model), MOVING_PATCHES
@@ -143,7 +143,7 @@ def _preprocessing(source: str, config: Any) -> Preprocessing:
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet_transformers() -> Iterator[None]:
     """transformers reports each unused classifier weight, and draws a bar for loading."""
     control = transformers.utils.logging
     level, bars = control.get_verbosity(), control.is_progress_bar_enabled()

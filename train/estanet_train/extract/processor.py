@@ -1,21 +1,42 @@
 """Reads the settings of a transformers image processor."""
 
+import logging
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from estanet.errors import InputError
+from estanet.io.names import nearest
 from estanet.video.preprocessing import FILTERS, Preprocessing
+
+log = logging.getLogger(__name__)
 
 CLIP_FRAMES = 4  # the paper's
 PROCESSOR_FILE = "preprocessor_config.json"
 _CONVNEXT_STRETCHES_FROM = 384  # pixels; below, that processor crops by crop_pct
+_KEYS = (
+    *("size", "crop_size", "crop_pct", "do_center_crop", "resample", "image_mean", "image_std"),
+    *("do_normalize", "do_rescale", "rescale_factor"),
+)
+# transformers writes these too. They say nothing that we do not do anyway.
+_HARMLESS = (
+    *("image_processor_type", "feature_extractor_type", "processor_class", "do_convert_rgb"),
+    *("do_resize", "data_format", "default_to_square", "use_square_size"),
+)
 
 
 def from_processor(settings: Any, usual: Preprocessing) -> Preprocessing:
     """`usual` fills in what the settings leave out."""
     try:
+        for key, value in settings.items():
+            if key == "do_resize" and not value:
+                log.warning("%s: ignoring do_resize, as every picture is scaled", PROCESSOR_FILE)
+            elif key not in (*_KEYS, *_HARMLESS) and value is not None:
+                log.warning(
+                    "%s: ignoring the unknown key %r; the nearest known is %s",
+                    *(PROCESSOR_FILE, key, nearest(key, _KEYS)),
+                )
         return replace(usual, **_geometry(settings, usual), **_colours(settings, usual))
     except InputError:
         raise

@@ -1,0 +1,161 @@
+"""The label table that estanet-label writes: the rows that were given, and those it proposes."""
+
+import csv
+import io
+import logging
+import math
+import tempfile
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from estanet.errors import InputError
+from estanet.io.array_files import read_table
+from estanet.io.arrays import Array
+from estanet.io.atomic import write_text
+from estanet.io.text import for_csv, read_text
+from estanet.video.decoding import check_fps
+from estanet.video.file import VideoFile
+from estanet.video.region import Region
+from estanet_train.data.segments import BACKGROUND, frame_labels
+from estanet_train.data.videos import name_of
+from estanet_train.extract import alignment
+from estanet_train.extract.backbone import export_backbone, with_region
+from estanet_train.extract.features import FeatureFiles, shared_folder
+from estanet_train.extract.layout import workplace
+from estanet_train.extract.plan import Plan
+from estanet_train.progress import Progress
+
+log = logging.getLogger(__name__)
+
+GIVEN, PROPOSED = "given", "model-labelled"
+_MARKED = 0.15  # the share of boundaries, the least certain, that are marked for checking
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A stretch of a video: a step, or the background."""
+
+    step: str
+    start: float  # seconds
+    end: float
+    check: str  # why a person should look at its start; usually empty
+
+
+def unlabelled_videos(plan: Plan) -> dict[str, VideoFile]:
+    paths = {take.name.casefold(): take.video.path for take in plan.takes}
+    for path in plan.unlabelled:
+        if (other := paths.setdefault(name_of(path).casefold(), path)) != path:
+            raise InputError(f"{path} and {other} share a name; rename one")
+    if not plan.unlabelled:
+        raise InputError("every video has labels already; give the folder with the others too")
+    if not any(each.step != BACKGROUND for take in plan.takes for each in take.segments):
+        raise InputError("the labels name no step; label the steps of one whole run")
+    return {name_of(path): VideoFile(path, plan.source_fps) for path in plan.unlabelled}
+
+
+def propose_labels(
+    plan: Plan,
+    videos: Mapping[str, VideoFile],
+    backbone: str,
+    fps: float,
+    threads: int = 1,
+    progress: Progress | None = None,
+    region: Region | None = None,
+) -> dict[str, list[Proposal]]:
+    """For each of `videos`, from the plan's correct runs. The features stay in the user's cache."""
+    check_fps(fps)
+    taught = [take for take in plan.takes if not take.is_test]
+    everything = {take.name: take.video for take in taught} | dict(videos)
+    graph, description = export_backbone(backbone)
+    with tempfile.TemporaryDirectory() as scratch:
+        home = shared_folder() or Path(scratch)
+        with workplace(home):
+            description = with_region(description, region)
+            files = FeatureFiles(description, lambda: graph, fps, threads, home, progress)
+            features: dict[str, Array] = {}
+            for number, (name, video) in enumerate(everything.items(), 1):
+                what = f"{name} ({number}/{len(everything)})"
+                features[name] = read_table(files.file(video, files.key(video), what))
+        labelled = []
+        for take in taught:
+            labels, _ = frame_labels(take.segments, plan.steps, len(features[take.name]), fps)
+            if (labels == alignment.BACKGROUND).all():
+                raise InputError(f"{take.segments[0].where}: {take.name} has no step; label them")
+            labelled.append((features[take.name], labels))
+        found = alignment.propose(labelled, [features[name] for name in videos], fps)
+
+    doubts = sorted((each.doubt for run in found for each in run[1:]), reverse=True) or [0.0]
+    least = doubts[math.ceil(_MARKED * len(doubts)) - 1]
+    names = [*plan.steps, BACKGROUND]
+    return {
+        name: [
+            Proposal(
+                names[each.step],
+                each.start / fps,
+                min(each.end / fps, video.seconds),
+                _check(each, names, least),
+            )
+            for each in run
+        ]
+        for (name, video), run in zip(videos.items(), found, strict=True)
+    }
+
+
+def _check(stretch: alignment.Stretch, names: Sequence[str], least_doubt: float) -> str:
+    reasons = [f"{names[step]} seems to be missing" for step in stretch.skipped]
+    if stretch.goes_back:
+        reasons.append("it goes back to an earlier step")
+    if stretch.rival is not None:
+        reasons.append(f"it looks more like {names[stretch.rival]}")
+    if stretch.start and stretch.doubt >= least_doubt:
+        reasons.append("uncertain boundary")
+    return "; ".join(reasons)
+
+
+def proposed_before(tables: Sequence[Path]) -> set[str]:
+    """The recordings that an earlier run proposed, where its table is given as labels."""
+    names: set[str] = set()
+    for path in tables:
+        lines = [line for line in read_text(path).splitlines() if PROPOSED in line]
+        for delimiter in ",;\t":
+            names |= {row[0] for row in csv.reader(lines, delimiter=delimiter) if PROPOSED in row}
+    return names
+
+
+def write_table(
+    path: Path, plan: Plan, proposals: Mapping[str, list[Proposal]], earlier: Collection[str] = ()
+) -> None:
+    """A table that is there already may hold corrections, so it is kept under another name."""
+    rows: list[tuple[str, float, float, str, bool | None, str, str]] = []
+    for take in plan.takes:
+        source = PROPOSED if for_csv(take.name) in earlier else GIVEN
+        rows += [(take.name, s.start, s.end, s.step, s.error, source, "") for s in take.segments]
+        rows += [(take.name, -1, -1, s.step, s.error, source, "") for s in take.not_done]
+    for name, run in proposals.items():
+        if all(each.step == BACKGROUND for each in run):
+            log.warning("%s seems to show none of the steps, so it gets no rows", name)
+        for each, after in zip(run, [*run[1:], None], strict=True):
+            checks = [each.check]
+            if after and after.step == BACKGROUND and after.check:
+                checks.append(f"after its end: {after.check}")
+            if each.step != BACKGROUND:
+                check = "; ".join(filter(None, checks))
+                rows.append((name, each.start, each.end, each.step, None, PROPOSED, check))
+
+    text, errors = io.StringIO(), ["error"] * plan.knows_errors
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["recording", "start", "end", "step", *errors, "source", "check"])
+    for name, start, end, step, error, source, check in sorted(rows, key=lambda row: row[0]):
+        times, flag = (round(start, 3), round(end, 3)), "" if error is None else int(error)
+        flags = [flag] * plan.knows_errors
+        writer.writerow([for_csv(name), *times, for_csv(step), *flags, source, for_csv(check)])
+    # Without the mark, Excel reads other alphabets wrongly.
+    table = text.getvalue() if text.getvalue().isascii() else f"\ufeff{text.getvalue()}"
+    if path.is_file() and (old := path.read_bytes()) != table.encode():
+        spares = (path.with_name(f"{path.stem}-old{number}{path.suffix}") for number in count(1))
+        spare = next(each for each in spares if not each.exists())
+        spare.write_bytes(old)
+        log.info("the earlier %s is kept as %s", path, spare)
+    write_text(path, table)
