@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from PIL import Image, ImageDraw
+from PIL import Image, ImageDraw, ImageFont
 
+from estanet.io.fonts import fonts_for, has_letter
 from estanet.io.text import for_terminal
-from estanet.video.overlay import _font
 from estanet.video.picture import Picture
 
 TILE_HEIGHT = 140
@@ -29,9 +29,9 @@ def thumbnail(picture: Picture) -> Image.Image:
 
 
 def save_sheet(tiles: Sequence[Tile], path: Path) -> None:
-    font = _font(_TEXT)
     captions = ["\n".join(map(for_terminal, tile.caption.split("\n"))) for tile in tiles]
     lines = [line for caption in captions for line in caption.split("\n")]
+    font = _font_for("".join(lines))
     strips = [sum(picture.width + 2 for picture in tile.pictures) for tile in tiles]
     width = _GAP + min(_WIDTH, round(max(*strips, *map(font.getlength, lines))))
     text = (_TEXT + 4) * max(1 + caption.count("\n") for caption in captions)
@@ -52,3 +52,12 @@ def save_sheet(tiles: Sequence[Tile], path: Path) -> None:
             sheet.paste(picture, (left, top + text))
             left += picture.width + 2
     sheet.save(path)
+
+
+def _font_for(text: str) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    """The installed font that has most of its letters."""
+    paths = fonts_for([text])
+    best = max(
+        paths, key=lambda path: sum(has_letter(path, each) for each in {*text}), default=None
+    )
+    return ImageFont.truetype(str(best), _TEXT) if best else ImageFont.load_default(_TEXT)
