@@ -1,12 +1,13 @@
 """The NVIDIA readers, on made-up sensor files and a stand-in for NVML."""
 
+import sys
 from unittest import mock
 
 import pynvml
 import pytest
 
 from estanet.io.atomic import write_text
-from estanet_bench.speed.sensors import NvmlSensors, find_sensors, joules_per_call
+from estanet_bench.speed.sensors import find_sensors, joules_per_call
 from tests.gpu.simulated import simulated_gpu  # noqa: F401
 
 MONITOR = "sys/bus/i2c/drivers/ina3221/1-004{0}/hwmon/hwmon{0}"
@@ -57,7 +58,7 @@ def test_jetson_power_mode_and_clocks(tmp_path):
 
 
 @pytest.mark.usefixtures("simulated_gpu")
-def test_nvml_gives_what_is_readable_of_the_gpu_that_runs():
+def test_nvml_gives_what_is_readable_of_the_gpu_that_runs(monkeypatch, tmp_path):
     nvml = mock.create_autospec(pynvml)  # so a wrong name or argument list fails
     nvml.NVMLError = pynvml.NVMLError
     nvml.nvmlDeviceGetPowerUsage.return_value = 120_000
@@ -66,7 +67,8 @@ def test_nvml_gives_what_is_readable_of_the_gpu_that_runs():
     nvml.nvmlDeviceGetEnforcedPowerLimit.side_effect = pynvml.NVMLError(
         pynvml.NVML_ERROR_NOT_SUPPORTED
     )
-    sensors = NvmlSensors(nvml)
+    monkeypatch.setitem(sys.modules, "pynvml", nvml)
+    sensors = find_sensors(tmp_path)
     nvml.nvmlDeviceGetHandleByPciBusId.assert_called_once_with("0000:65:00.0")
     assert sensors.settings() == {
         "gpu_clock": "1800 MHz",

@@ -136,6 +136,8 @@ def _table_2(results: dict[str, Any]) -> Table:
     shown = {name: cell for name, cell in columns.items() if any(cell(row) for *_, row in rows)}
     body = [[name, source, *(cell(row) for cell in shown.values())] for name, source, row in rows]
     note = "The paper counts 18.8M parameters; the network that its authors released has 18.3M."
+    if "extractor engine MB" in shown:
+        note += " The extractor keeps its own precision in every row."
     return Table("The paper's Table 2", ["method", "source", *shown], body, note, 2)
 
 

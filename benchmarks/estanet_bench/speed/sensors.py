@@ -61,12 +61,15 @@ class JetsonSensors:
 
 
 class NvmlSensors:
-    """The board of the GPU that runs. It says nothing of the CPU's draw."""
+    """The GPU at a PCI address, or else the first. It says nothing of the CPU's draw."""
 
-    def __init__(self, nvml: Any) -> None:
+    def __init__(self, nvml: Any, address: str | None = None) -> None:
         nvml.nvmlInit()
         self._nvml = nvml
-        self._device = nvml.nvmlDeviceGetHandleByPciBusId(pci_address())
+        if address:
+            self._device = nvml.nvmlDeviceGetHandleByPciBusId(address)
+        else:
+            self._device = nvml.nvmlDeviceGetHandleByIndex(0)
 
     def settings(self) -> dict[str, str]:
         nvml, device = self._nvml, self._device
@@ -99,7 +102,7 @@ def find_sensors(root: Path = Path("/")) -> Sensors | None:
     except ImportError:
         return None
     try:
-        return NvmlSensors(nvml)
+        return NvmlSensors(nvml, pci_address())
     except (nvml.NVMLError, BackendError):
         return None
 

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from typing import Any, TypeVar
 
 from estanet.backends import cuda_thread
-from estanet.backends.gpu import CLOSED, GpuBackend, Graphs
+from estanet.backends.gpu import CLOSED, GpuBackend, Graphs, Program
 from estanet.backends.hardware import ORDINAL, Gpu
 from estanet.backends.onnxruntime import import_onnxruntime, relu_graph
 from estanet.backends.packages import get_extra, gpu_unless
@@ -213,7 +213,7 @@ class Session:
         self._session = None
 
 
-class Lease:
+class Lease(Program):
     """One program's hold on a slot."""
 
     def __init__(self, session: Session, slot: int) -> None:

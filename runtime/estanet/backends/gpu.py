@@ -50,6 +50,10 @@ Graphs = Bundle | LooseGraph
 class Program(Network, Protocol):
     """One user's buffers on the GPU. `features` is the graph's input. Any thread may call it."""
 
+    def run(self, source: Array, target: Floats) -> None:
+        np.copyto(self.features, source)
+        np.copyto(target, self.forward())
+
     def close(self) -> None:
         """May be called twice, and by a finalizer."""
 
@@ -116,7 +120,7 @@ class Function:
     def __init__(self, graph: LoadedGraph) -> None:
         self._close = weakref.finalize(self, graph.close)
         self._lock = threading.Lock()
-        self._input = graph.signature.input
+        self._signature = graph.signature
         self.device = graph.device
         try:
             self._program = graph.program()
@@ -125,15 +129,16 @@ class Function:
             raise
 
     def __call__(self, array: Array) -> Floats:
-        wanted = self._input
+        wanted = self._signature.input
         if array.shape != wanted.shape or array.dtype != wanted.dtype:
             raise InputError(
                 f"{wanted.name} is {array.dtype} {array.shape}; "
                 f"the graph takes {wanted.dtype} {wanted.shape}"
             )
+        result: Floats = self._signature.output.zeros()
         with self._lock:
-            np.copyto(self._program.features, array)
-            return self._program.forward().copy()
+            self._program.run(array, result)
+        return result
 
     def close(self) -> None:
         """Frees its GPU memory now. Dropping it does the same."""

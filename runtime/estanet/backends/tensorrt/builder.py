@@ -14,17 +14,17 @@ log = logging.getLogger(__name__)
 _WORKSPACE_BYTES = 1 << 30  # the default is all of the GPU's memory, which a Jetson's CPU shares
 
 
-def build(library: TensorRt, bundle: Graphs, name: str, afresh: bool = False) -> bytes:
+def build(toolkit: TensorRt, bundle: Graphs, name: str, afresh: bool = False) -> bytes:
     """The serialised engine. With `afresh`, no timing of an earlier build is used.
 
     Another thread builds it, so that this one sees Ctrl-C and can ask TensorRT to stop.
     """
-    log.info("building an engine from %s with %s", bundle.path / name, library.name)
+    log.info("building an engine from %s with %s", bundle.path / name, toolkit.name)
     stop = threading.Event()
 
     def work() -> bytes:
-        with library.building():
-            return _build(library, bundle, name, afresh, stop)
+        with toolkit.building():
+            return _build(toolkit, bundle, name, afresh, stop)
 
     with ThreadPoolExecutor(1, "estanet-build") as thread:
         try:
@@ -34,30 +34,30 @@ def build(library: TensorRt, bundle: Graphs, name: str, afresh: bool = False) ->
 
 
 def _build(
-    library: TensorRt, bundle: Graphs, name: str, afresh: bool, stop: threading.Event
+    toolkit: TensorRt, bundle: Graphs, name: str, afresh: bool, stop: threading.Event
 ) -> bytes:
-    trt, path, graph = library.trt, bundle.path / name, bytes(bundle.read(name))
-    builder = library.make(trt.Builder)
+    trt, path, graph = toolkit.trt, bundle.path / name, bytes(bundle.read(name))
+    builder = toolkit.make(trt.Builder)
     # The flag's bit differs between versions.
     network = builder.create_network(1 << int(trt.NetworkDefinitionCreationFlag.STRONGLY_TYPED))
-    parser = trt.OnnxParser(network, library.logger)
+    parser = trt.OnnxParser(network, toolkit.logger)
     if not parser.parse(graph):
         errors = [str(parser.get_error(number)) for number in range(parser.num_errors)]
-        logged = library.errors()
+        logged = toolkit.errors()
         raise BackendError(
-            f"{library.name} cannot parse {path}: {' | '.join(errors) or logged}; "
+            f"{toolkit.name} cannot parse {path}: {' | '.join(errors) or logged}; "
             "export the bundle again, or use another backend"
         )
     config = builder.create_builder_config()
     config.clear_flag(trt.BuilderFlag.TF32)  # it would round fp32 products to 10 bits
     config.set_memory_pool_limit(trt.MemoryPoolType.WORKSPACE, _WORKSPACE_BYTES)
     config.progress_monitor = _monitor = _stopper(trt, stop)  # the name keeps it alive
-    with library.configuring(config, bundle, afresh):
-        library.errors()  # a refused timing cache is not why a build fails
+    with toolkit.configuring(config, bundle, afresh):
+        toolkit.errors()  # a refused timing cache is not why a build fails
         plan = builder.build_serialized_network(network, config)
         if plan is None:
-            raise library.failure(
-                f"{library.name} cannot build an engine from {path}",
+            raise toolkit.failure(
+                f"{toolkit.name} cannot build an engine from {path}",
                 "free some memory, or use another backend",
             )
     return bytes(plan)

@@ -89,20 +89,20 @@ class Entry:
         return f"{self._stem}.{key}.{checksum}.{self._suffix}"
 
 
-def engine_entry(library: "TensorRt", bundle: Graphs, name: str) -> Entry:
+def engine_entry(toolkit: "TensorRt", bundle: Graphs, name: str) -> Entry:
     checksum = bundle.checksum(name)
     folders = [*_inside(bundle), *(home / _digest(checksum.encode()) for home in _homes())]
-    return Entry(folders, _stem(name), [checksum, _RECIPE, *library.engine_key()], library.suffix)
+    return Entry(folders, _stem(name), [checksum, _RECIPE, *toolkit.engine_key()], toolkit.suffix)
 
 
-def timing_entry(library: "TensorRt", bundle: Graphs) -> Entry:
+def timing_entry(toolkit: "TensorRt", bundle: Graphs) -> Entry:
     """The user's folder comes first: timings speed up every model's build, and outlive exports."""
-    return Entry([*_homes(), *_inside(bundle)], "timing", library.engine_key(), "cache")
+    return Entry([*_homes(), *_inside(bundle)], "timing", toolkit.engine_key(), "cache")
 
 
-def kernels_entry(library: "TensorRt", bundle: Graphs, name: str) -> Entry:
+def kernels_entry(toolkit: "TensorRt", bundle: Graphs, name: str) -> Entry:
     """The user's folder comes first: the kernels are for this GPU, and the bundle is portable."""
-    key = [bundle.checksum(name), _RECIPE, *library.engine_key(), library.gpu.name, gpu_size()]
+    key = [bundle.checksum(name), _RECIPE, *toolkit.engine_key(), toolkit.gpu.name, gpu_size()]
     return Entry([*_homes(), *_inside(bundle)], _stem(name), key, "kernels")
 
 

@@ -26,14 +26,14 @@ def compile_engines(
     It uses `backend`, or else each kind of TensorRT that is here. `force` builds every engine anew.
     """
     others = [name for name in bundle.manifest["files"] if name.endswith(".onnx") and name != GRAPH]
-    for library in find_compilers(backend):
+    for toolkit in find_compilers(backend):
         for name in (GRAPH, *others):
-            file, built = engine_file(library, bundle, name, force)
-            if library.can_run():
-                engine = _run_once(library, bundle, name)
+            file, built = engine_file(toolkit, bundle, name, force)
+            if toolkit.can_run():
+                engine = _run_once(toolkit, bundle, name)
                 file, built = engine.file or file, built or engine.built
             size = f"{file.stat().st_size / 1e6:.1f} MB"
-            line = f"{'built' if built else 'found'} {file} ({size}) for {library.target}"
+            line = f"{'built' if built else 'found'} {file} ({size}) for {toolkit.target}"
             as_fp16 = name == GRAPH and bundle.precision == "int8"
             yield f"{line} (fp16: int8 is for the native backend)" if as_fp16 else line
 
@@ -43,7 +43,7 @@ def compile_if_possible(bundle: Bundle) -> str:
     if os.environ.get("ESTANET_EXPORT_ENGINES") == "0":
         return "TensorRT: no engine was built, as ESTANET_EXPORT_ENGINES is 0"
     try:
-        titles = " and ".join(library.title for library in find_compilers())
+        titles = " and ".join(toolkit.title for toolkit in find_compilers())
     except BackendError:
         return (
             "TensorRT: no engine was built, so the first load on the target will build it; "
@@ -71,22 +71,22 @@ def find_compilers(backend: str | None = None) -> list[TensorRt]:
 
 
 def engine_file(
-    library: TensorRt, bundle: Graphs, name: str, force: bool = False
+    toolkit: TensorRt, bundle: Graphs, name: str, force: bool = False
 ) -> tuple[Path, bool]:
     """The cached engine of an ONNX file, and whether it had to be built."""
-    entry = engine_entry(library, bundle, name)
+    entry = engine_entry(toolkit, bundle, name)
     if not force and (stored := next(entry.load(), None)):
         return stored[0], False
-    plan = build(library, bundle, name, afresh=force)
+    plan = build(toolkit, bundle, name, afresh=force)
     try:
         return entry.save(plan), True
     except InputError as error:
         raise InputError(f"cannot save the engine of {bundle.path / name}: {error}") from error
 
 
-def _run_once(library: TensorRt, bundle: Bundle, name: str) -> Engine:
+def _run_once(toolkit: TensorRt, bundle: Bundle, name: str) -> Engine:
     """That shows that the GPU takes the engine, and makes RTX's kernels. It comes back closed."""
-    engine = Engine(bundle, name, STATES if name == GRAPH else (), library)
+    engine = Engine(bundle, name, STATES if name == GRAPH else (), toolkit)
     try:
         engine.program()
     finally:

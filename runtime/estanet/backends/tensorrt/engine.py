@@ -19,11 +19,11 @@ log = logging.getLogger(__name__)
 
 class Engine:
     def __init__(
-        self, bundle: Graphs, name: str, states: Sequence[str] = (), library: TensorRt | None = None
+        self, bundle: Graphs, name: str, states: Sequence[str] = (), toolkit: TensorRt | None = None
     ) -> None:
-        self._library = library = library or TensorRt()
-        self.device = library.gpu.name
-        self._context = library.context
+        self._toolkit = toolkit = toolkit or TensorRt()
+        self.device = toolkit.gpu.name
+        self._context = toolkit.context
         self.file: Path | None = None  # where it is cached
         self.built = False
         self._lock = threading.RLock()  # guards the engine
@@ -34,19 +34,22 @@ class Engine:
         self._warned = False
         try:
             with self._context:
-                self._runtime = library.make(library.trt.Runtime)
+                self._runtime = toolkit.make(toolkit.trt.Runtime)
                 self._load(bundle, name)
                 self.signature = Signature.of(bundle.path / name, *self._tensors(), states)
-                self._executions = library.executions(self._engine, bundle, name)
+                self._executions = toolkit.executions(self._engine, bundle, name)
         except BaseException:
             self.close()
             raise
 
     def program(self) -> Launcher:
-        with self._lock:
+        with self._context, self._lock:
             if self._engine is None:
                 raise InputError(CLOSED)
-            launcher = Launcher(self._library, self.signature, self._executions, self._launchers)
+            launcher = Launcher(
+                self._toolkit, self.signature, self._executions.create, self._launchers
+            )
+            self._executions.warmed()
             if launcher.capture_failure and not self._warned:
                 self._warned = True
                 log.warning("running without a CUDA graph: %s", launcher.capture_failure)
@@ -56,20 +59,20 @@ class Engine:
         self._context.release(self._free)
 
     def _load(self, bundle: Graphs, name: str) -> None:
-        library, source = self._library, bundle.path / name
-        entry = engine_entry(library, bundle, name)
+        toolkit, source = self._toolkit, bundle.path / name
+        entry = engine_entry(toolkit, bundle, name)
         for path, plan in entry.load():
             self._engine = self._runtime.deserialize_cuda_engine(plan)
             if self._engine is not None:
                 self.file = path
                 return
-            log.warning("TensorRT refuses %s, so it will be rebuilt: %s", path, library.errors())
+            log.warning("TensorRT refuses %s, so it will be rebuilt: %s", path, toolkit.errors())
         for path in entry.stale():
             log.warning("%s is stale: it is for another graph, TensorRT, GPU or platform", path)
-        plan = build(library, bundle, name)
+        plan = build(toolkit, bundle, name)
         self._engine = self._runtime.deserialize_cuda_engine(plan)
         if self._engine is None:
-            raise library.failure(f"TensorRT cannot load the engine that it built from {source}")
+            raise toolkit.failure(f"TensorRT cannot load the engine that it built from {source}")
         self.built = True
         try:
             self.file = entry.save(plan)
@@ -78,7 +81,7 @@ class Engine:
 
     def _tensors(self) -> tuple[list[Tensor], list[Tensor]]:
         """The inputs and the outputs."""
-        trt = self._library.trt
+        trt = self._toolkit.trt
         dtypes = {trt.DataType.FLOAT: "float32", trt.DataType.UINT8: "uint8"}
         inputs: list[Tensor] = []
         outputs: list[Tensor] = []

@@ -4,13 +4,14 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
-from estanet.backends.gpu import CLOSED
+from estanet.backends.gpu import CLOSED, Program
 from estanet.backends.signature import Signature, Tensor
 from estanet.backends.tensorrt.capture import CudaGraph
-from estanet.backends.tensorrt.library import Executions, TensorRt
+from estanet.backends.tensorrt.library import TensorRt
 from estanet.errors import BackendError, InputError
 from estanet.io.arrays import FLOAT32, Array, Floats
 
@@ -18,7 +19,7 @@ ALIGNMENT = 256  # bytes; TensorRT asks it of every address
 NON_BLOCKING = 1  # CU_STREAM_NON_BLOCKING: no waiting on the host app's default stream
 
 
-class Launcher:
+class Launcher(Program):
     """Device memory is one block: the input, the output, the states, then the next states.
 
     The pinned arrays never leave this object, so nothing can touch them once they are freed.
@@ -26,17 +27,17 @@ class Launcher:
 
     def __init__(
         self,
-        library: TensorRt,
+        toolkit: TensorRt,
         signature: Signature,
-        executions: Executions,
+        make_execution: Callable[[], Any],
         living: set["Launcher"],
     ) -> None:
         self.features: Floats = signature.input.zeros()
         self._result: Floats = signature.output.zeros()
         self.capture_failure = ""
-        self._library = library
-        self._context = library.context
-        self._driver = library.context.driver
+        self._toolkit = toolkit
+        self._context = toolkit.context
+        self._driver = toolkit.context.driver
         self._lock = threading.RLock()  # freeing at exit must wait for a daemon thread's frame
         self._closed = False
         self._undo = ExitStack()
@@ -45,9 +46,8 @@ class Launcher:
         self._undo.callback(living.discard, self)
         try:
             with self._context:
-                self._allocate(signature, executions)
+                self._allocate(signature, make_execution)
                 self._warm_up()
-                executions.warmed()
         except BaseException:
             self.close()
             raise
@@ -90,7 +90,7 @@ class Launcher:
         if self._closed:
             raise InputError(CLOSED)
 
-    def _allocate(self, signature: Signature, executions: Executions) -> None:
+    def _allocate(self, signature: Signature, make_execution: Callable[[], Any]) -> None:
         states = signature.states
         tensors = [signature.input, signature.output, *states, *(s.successor for s in states)]
         offsets = _offsets(tensors)
@@ -110,14 +110,14 @@ class Launcher:
         # These two have no method that frees them: dropping the last reference does.
         self._stream = self._driver.Stream(NON_BLOCKING)
         self._undo.callback(delattr, self, "_stream")
-        self._execution = executions.create()
+        self._execution = make_execution()
         self._undo.callback(delattr, self, "_execution")
         self._undo.callback(self._drain)
         if self._execution is None:
-            raise self._library.failure("TensorRT cannot open one more stream", "free GPU memory")
+            raise self._toolkit.failure("TensorRT cannot open one more stream", "free GPU memory")
         for tensor, address in zip(tensors, addresses, strict=False):
             if not self._execution.set_tensor_address(tensor.name, address):
-                raise self._library.failure(f"TensorRT refuses the address of {tensor.name}")
+                raise self._toolkit.failure(f"TensorRT refuses the address of {tensor.name}")
 
     def _pinned(self, shape: tuple[int, ...], dtype: str) -> Array:
         array = self._driver.pagelocked_empty(shape, np.dtype(dtype))
@@ -129,7 +129,7 @@ class Launcher:
         self._upload_states()
         self._enqueue()  # TensorRT's first run does work that cannot be captured
         self._stream.synchronize()
-        if not self._library.captures_itself:
+        if not self._toolkit.captures_itself:
             self._capture()
         self._upload_states()  # zeros again: that first run advanced them
 
@@ -147,7 +147,7 @@ class Launcher:
         driver = self._driver
         driver.memcpy_htod_async(self._input_at, self._input, self._stream)
         if not self._execution.execute_async_v3(self._stream.handle):
-            raise self._library.failure("TensorRT cannot run the engine")
+            raise self._toolkit.failure("TensorRT cannot run the engine")
         if self._places:
             size = self._staging.nbytes
             driver.memcpy_dtod_async(self._states_at, self._next_states_at, size, self._stream)
