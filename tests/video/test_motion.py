@@ -21,7 +21,7 @@ RANDOM = np.random.default_rng(0)
 ROOM = np.asarray(
     Image.fromarray(RANDOM.integers(0, 200, (40, 40, 3), np.uint8)).resize((200, 200), 2)
 )
-HAND = RANDOM.integers(100, 256, (4, 28, 28, 3), np.uint8)
+HAND = RANDOM.integers(100, 256, (4, 4, 4, 3), np.uint8).repeat(7, 1).repeat(7, 2)
 HAND_PATCHES = [27, 28, 37, 38]
 
 

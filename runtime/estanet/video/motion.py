@@ -16,7 +16,7 @@ _Bytes = NDArray[np.uint8]
 
 PATCH = 14  # pixels a side
 _STILL = 2.0  # levels of 255, a patch's mean change over the calmest ones'; sensor noise is less
-_SHAKEN = 3.0  # levels; when even the calmest patches change so much, the camera moves
+_SHAKEN = 3.0  # levels; when even the calmest patches change so much, the view has changed
 _FADE = 0.6  # the weight of a change, against the one after it
 
 
@@ -50,11 +50,12 @@ def _change(before: _Bytes, after: _Bytes) -> Floats:
 
 
 def _unexplained(before: _Bytes, after: _Bytes) -> _Bytes:
-    """The change in each pixel that a shift of the whole picture does not explain."""
+    """The change in each pixel that a shift of the whole picture, or of its light, does not explain."""
     height, width, _ = after.shape
     down, across = _shift(before[..., 1], after[..., 1])
     moved = np.roll(before, (down, across), axis=(0, 1))
-    low = high = moved
+    light = int(np.median(after[::8, ::8].astype(np.int16) - moved[::8, ::8]))
+    low = high = np.clip(moved.astype(np.int16) + light, 0, 255).astype(np.uint8)
     for axis in (0, 1):  # a camera also turns, and shifts by parts of a pixel
         low = np.minimum(low, np.minimum(np.roll(low, 1, axis), np.roll(low, -1, axis)))
         high = np.maximum(high, np.maximum(np.roll(high, 1, axis), np.roll(high, -1, axis)))
@@ -74,7 +75,7 @@ def _shift(before: _Bytes, after: _Bytes) -> tuple[int, int]:
         np.fft.rfft2((each - each.mean(dtype=FLOAT32)) * window) for each in (before, after)
     )
     cross = second * first.conj()
-    peak = int(np.fft.irfft2(cross / (np.abs(cross) + 1e-6), (height, width)).argmax())
+    peak = int(np.fft.irfft2(cross / np.sqrt(np.abs(cross) + 1e-6), (height, width)).argmax())
     down, across = divmod(peak, width)
     return down - height * (2 * down > height), across - width * (2 * across > width)
 

@@ -18,9 +18,9 @@ BACKGROUND = -1
 _ROUNDS = 3
 _RIDGE = 0.3  # against a feature's variance
 _TRUST = 3.0  # a labelled run counts as so many proposed ones
-_EVIDENCE = 4.0  # nats that a second of frames gives, where the classifier is sure
+_EVIDENCE = 40.0  # nats that a step of usual length gives, where the classifier is sure
 # Costs, in nats.
-_SKIP = 4.0  # each step that is passed over
+_SKIP = 5.0  # each step that is passed over
 _BACK = 20.0  # going back to an earlier step
 _PAUSE = 3.0  # background where no labelled run has any
 _SPREAD = 0.4  # of the logarithm of a step's duration
@@ -64,14 +64,16 @@ def propose(
     def moments(run: Array, labels: Array) -> Array:
         """All that a ridge classifier needs of a run: XᵀX beside XᵀY. Background is Y's last."""
         x, y = standard(run), np.eye(order.steps + 1)[labels]
-        shares = y @ (1 / np.maximum(y.sum(axis=0), fps))  # a short step counts as a long one does
+        shares = y @ (
+            1 / np.maximum(y.sum(axis=0), order.usual_frames / 10)
+        )  # a short step counts as a long one does
         return np.asarray((x.T * shares) @ np.column_stack([x, y]))
 
     def cut(run: Array, fitted: Array) -> list[Stretch]:
         width = len(fitted)
         ridge = np.diag([_RIDGE * fitted[-1, width - 1]] * (width - 1) + [0])
         scores = standard(run) @ np.linalg.solve(fitted[:, :width] + ridge, fitted[:, width:])
-        return order.cut(scores * _EVIDENCE / fps, fps)
+        return order.cut(scores * _EVIDENCE / order.usual_frames, fps)
 
     given = _TRUST * np.sum([moments(*each) for each in labelled], axis=0)
     found = [cut(run, given) for run in others]
@@ -100,8 +102,8 @@ class _Order:
             lengths.setdefault(each.step, []).append(each.end - each.start)
         self._has_background = lengths.pop(BACKGROUND, None) is not None
         self._usual = {step: float(np.mean(np.log(each))) for step, each in lengths.items()}
-        self._longest = _LONGEST * max(map(max, lengths.values()))
-        self._cell = -(-self._longest // _CELLS)
+        self.usual_frames = float(np.exp(np.mean([*self._usual.values()])))
+        self._cell = -(-_LONGEST * max(map(max, lengths.values())) // _CELLS)
         self._states = np.full(2 * len(self._places) + 1, BACKGROUND)
         self._states[1::2] = [step for step, _ in self._places]
         pauses = {a.step for run in runs for a, b in pairwise(run) if b.step == BACKGROUND}
