@@ -104,3 +104,12 @@ def test_rounds_are_interleaved_and_no_time_is_dropped():
 )
 def test_bad_options_are_refused(options):
     assert_refused(call("estanet-bench", "--no-extractor", *options), options[-1])
+
+
+@pytest.mark.parametrize("other", [["--paced", "10"], ["--no-extractor"], ["--chart", "x.png"]])
+def test_option_that_video_would_ignore_is_refused(other):
+    assert_refused(call("estanet-bench", "--video", "clip.mp4", *other), other[0], "--video")
+
+
+def test_missing_video_is_refused():
+    assert_refused(call("estanet-bench", "--video", "no-such-clip.mp4"), "no-such-clip.mp4")

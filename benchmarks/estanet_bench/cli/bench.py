@@ -1,7 +1,9 @@
 """estanet-bench"""
 
 import json
+import os
 import tempfile
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +11,7 @@ from typer import Argument, Option
 
 from estanet.cli import ThreadsOption, command
 from estanet.errors import InputError
+from estanet_bench.tables import Table
 
 
 def bench(
@@ -35,9 +38,20 @@ def bench(
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of tables.")] = False,
     markdown: Annotated[Path | None, Option(metavar="FILE.md", help="Write the tables.")] = None,
     chart: Annotated[Path | None, Option(metavar="FILE.png", help="Draw the speeds.")] = None,
+    video: Annotated[
+        Path | None, Option(metavar="FILE", help="Time the whole way from this video to verdicts.")
+    ] = None,
 ) -> None:
     """Reproduces the paper's speed and size table on this machine, beside other engines."""
-    from estanet.io.atomic import write_text
+    if video:
+        others = {"--features": features, "--shape": shape != "egoper", "--paced": paced}
+        others |= {"--no-extractor": no_extractor, "--save-models": save_models, "--models": models}
+        others |= {"--chart": chart, "a second --backend": len(backend or ()) > 1}
+        if given := [name for name, value in others.items() if value]:
+            raise InputError(f"{given[0]} does not go with --video; leave one of them out")
+        table = _video_table(video, bundle, threads, rounds, backend[0] if backend else "auto")
+        _show([table], asdict(table) if as_json else None, markdown)
+        return
     from estanet.io.plot import check_picture_path
     from estanet_bench.speed.benchmark import GRAPH_BACKENDS, Options, benchmark
     from estanet_bench.speed.chart import draw_chart
@@ -73,12 +87,29 @@ def bench(
         progress("compiling the engines", 0, 1)
         add_engine_sizes(results, workload, extractor)
 
-    report = tables(results)
-    print(json.dumps(results, indent=1) if as_json else "\n\n".join(part.text() for part in report))
-    if markdown:
-        write_text(markdown, "\n\n".join(part.markdown() for part in report) + "\n")
+    _show(tables(results), results if as_json else None, markdown)
     if chart:
         draw_chart(results, chart)
+
+
+def _video_table(
+    video: Path, bundle: Path | None, threads: int, rounds: int, backend: str
+) -> Table:
+    os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")  # the rows' backbones are downloaded
+    from estanet_bench.speed.camera import camera_table
+    from estanet_train.progress import progress_bar
+
+    with progress_bar() as progress:
+        return camera_table(video, [bundle] if bundle else [], threads, rounds, progress, backend)
+
+
+def _show(report: list[Table], data: object, markdown: Path | None) -> None:
+    """Prints `data` as JSON if there is any, and else the tables."""
+    from estanet.io.atomic import write_text
+
+    print(json.dumps(data, indent=1) if data else "\n\n".join(part.text() for part in report))
+    if markdown:
+        write_text(markdown, "\n\n".join(part.markdown() for part in report) + "\n")
 
 
 main = command(bench)
