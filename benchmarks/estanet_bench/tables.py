@@ -18,8 +18,11 @@ class Table:
     def text(self) -> str:
         """Never wraps or shortens a cell, so that it survives a pipe and a narrow terminal."""
         cells = [[for_terminal(cell) for cell in row] for row in (self.header, *self.rows)]
-        # A short row ends in a remark, which may run across the columns that it leaves out.
-        sized = [row if len(row) == len(self.header) else row[:-1] for row in cells]
+        # A short row may end in a remark, which runs across the columns that it leaves out.
+        sized = [
+            row if len(row) == len(self.header) or row[-1][:1].isdigit() else row[:-1]
+            for row in cells
+        ]
         widths = [
             max(len(row[i]) for row in sized if i < len(row)) for i in range(len(self.header))
         ]

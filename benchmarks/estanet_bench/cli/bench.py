@@ -44,9 +44,16 @@ def bench(
 ) -> None:
     """Reproduces the paper's speed and size table on this machine, beside other engines."""
     if video:
-        others = {"--features": features, "--shape": shape != "egoper", "--paced": paced}
-        others |= {"--no-extractor": no_extractor, "--save-models": save_models, "--models": models}
-        others |= {"--chart": chart, "a second --backend": len(backend or ()) > 1}
+        others = {
+            "--features": features,
+            "--shape": shape != "egoper",
+            "a second --backend": len(backend or ()) > 1,
+            "--paced": paced,
+            "--no-extractor": no_extractor,
+            "--save-models": save_models,
+            "--models": models,
+            "--chart": chart,
+        }
         if given := [name for name, value in others.items() if value]:
             raise InputError(f"{given[0]} does not go with --video; leave one of them out")
         table = _video_table(video, bundle, threads, rounds, backend[0] if backend else "auto")
