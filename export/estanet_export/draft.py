@@ -7,7 +7,7 @@ import numpy as np
 from estanet import _core
 from estanet.io.arrays import Floats
 from estanet.spec import DETECTORS, Spec
-from estanet.verdict import ROW, Alert, RawAlert, Reporter, Timeline, raw_alerts_of
+from estanet.verdict import ROW, Reporter, Run, Timeline
 from estanet_export.pack import pack_native
 
 
@@ -26,17 +26,32 @@ class Draft:
         self.bytes_per_step = self._core.bytes_per_step
 
     def run(self, frames: Floats) -> Timeline:
-        """One whole recording."""
+        """One whole recording. With no network, the logits are zero."""
+        return self._run(_core.Stream(self._core), frames)
+
+    def record(self, frames: Floats) -> Run:
+        """The record of one whole run, which does not depend on the network."""
+        stream = _core.Stream(self._core)
+        self._run(stream, frames)
+        closed = stream.end_run(False)
+        assert closed, "a stream that is one run has a record"
+        return Reporter(self._spec).run(closed)
+
+    def passed(self, frames: Floats) -> Floats:
+        """(T + 1, C): how probably each step was passed over, after each frame and at the end."""
+        stream, shape = _core.Stream(self._core), self._spec.shape
+        logits = np.zeros((len(DETECTORS), shape.classes), np.float32)
+        admitted, latest = np.empty(shape.features, np.float32), stream.passed()
+        chances = np.empty((len(frames) + 1, shape.classes), np.float32)
+        for frame, row in zip(frames, chances, strict=False):
+            stream.admit(frame, admitted)
+            stream.decide(logits)
+            row[:] = latest
+        stream.finish()
+        chances[-1] = latest
+        return chances
+
+    def _run(self, stream: _core.Stream, frames: Floats) -> Timeline:
         rows = np.empty(len(frames), ROW)
         logits = np.empty((len(frames), len(DETECTORS), self._spec.shape.classes), np.float32)
-        raised = _core.Stream(self._core).run(frames, rows, logits)
-        return Reporter(self._spec).timeline(rows, logits, raised)
-
-    def alerts(self, frames: Floats, logits: Floats) -> tuple[Alert, ...]:
-        """Of one whole recording, its end included, with fixed (4, C) logits and no network."""
-        stream, admitted = _core.Stream(self._core), np.empty_like(frames[0])
-        raised: list[RawAlert] = []
-        for frame in frames:
-            stream.admit(frame, admitted)
-            raised += raw_alerts_of(stream.decide(logits))
-        return Reporter(self._spec).alerts([*raised, *stream.finish()])
+        return Reporter(self._spec).timeline(rows, logits, stream.run(frames, rows, logits))

@@ -36,6 +36,7 @@ def export(
     agreement: float | None = None,
     task_graph: Path | None = None,
     false_alerts: float | None = None,
+    false_runs: float | None = None,
 ) -> Exported:
     """Writes the bundle `target`. If anything fails, whatever was there stays as it was.
 
@@ -47,6 +48,8 @@ def export(
         raise InputError(
             "--false-alerts must be above 0; leave it out for no alerts from the score"
         )
+    if false_runs is not None and not 0 <= false_runs <= 100:
+        raise InputError(f"--false-runs is {false_runs:g}; give a percent from 0 to 100")
     _check_target(target)
     checkpoint = load_checkpoint(source, dataset)
     spec, weights = checkpoint.spec, checkpoint.weights
@@ -56,7 +59,8 @@ def export(
         raise InputError(f"{source}: {error}") from error
     taught, held_out = _recordings(checkpoint, dataset) if dataset else ([], [])
     reference = torch_reference(checkpoint, check_frames(held_out + taught, spec.shape.features))
-    learnt = learn_alerts(spec, weights, taught, held_out, task_graph, false_alerts)
+    runs = (dataset.runs(taught), dataset.runs(held_out, like=taught)) if dataset else ([], [])
+    learnt = learn_alerts(spec, weights, *runs, task_graph, false_alerts, false_runs)
     notes, factors = learnt.notes, {}
     if agreement is not None:
         compression = compress(spec, weights, taught, held_out, agreement)
@@ -88,11 +92,8 @@ def _recordings(
     checkpoint: Checkpoint, dataset: Dataset
 ) -> tuple[list[Recording], list[Recording]]:
     """The training and the validation recordings. Test recordings are never opened."""
-    split, width = dataset.split, checkpoint.spec.shape.features
-    known = dict.fromkeys((*split.train, *split.val))
-    aside = {*checkpoint.val, *split.val} - set(checkpoint.train)
-    taught = dataset.error_free([name for name in known if name not in aside], width)
-    return taught, dataset.recordings([name for name in known if name in aside], width)
+    aside = {*checkpoint.val, *dataset.split.val} - set(checkpoint.train)
+    return dataset.taught_and_held_out(sorted(aside), checkpoint.spec.shape.features)
 
 
 def _check_target(target: Path) -> None:

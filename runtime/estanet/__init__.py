@@ -26,7 +26,7 @@ from estanet.spec import DETECTORS
 if TYPE_CHECKING:
     from estanet.model import Model, load
     from estanet.stream import Stream
-    from estanet.verdict import Alert, Timeline, Verdict
+    from estanet.verdict import Alert, Run, Timeline, Verdict, Visit
 
 __path__ = search_path(__path__)
 __version__ = "0.1.0"
@@ -39,11 +39,13 @@ __all__ = [
     "InputError",
     "MissingExtraError",
     "Model",
+    "Run",
     "SnapshotError",
     "Stream",
     "StreamBusyError",
     "Timeline",
     "Verdict",
+    "Visit",
     "load",
 ]
 
@@ -53,6 +55,8 @@ _LAZY = {
     "Model": "model",
     "Stream": "stream",
     "Alert": "verdict",
+    "Run": "verdict",
+    "Visit": "verdict",
     "Timeline": "verdict",
     "Verdict": "verdict",
 }

@@ -12,7 +12,7 @@ from typing import Any
 from estanet.errors import BundleError, InputError
 from estanet.spec import MAX_FILE_BYTES, PRECISIONS, Spec
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "model.json"
 GRAPH = "step.onnx"
 WEIGHTS = "weights.bin"
@@ -30,9 +30,13 @@ class Bundle:
     folder later does not disturb it, and a file that is never read costs nothing."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
         try:
+            self.path = Path(os.fsdecode(path))
             folder = os.open(self.path, os.O_RDONLY | os.O_DIRECTORY)
+        except (TypeError, ValueError) as error:
+            raise BundleError(
+                f"{path!r} is not a path; give the folder that estanet-export wrote"
+            ) from error
         except OSError as error:
             raise BundleError(
                 f"cannot open the bundle {self.path}: {error.strerror}; "
@@ -43,6 +47,7 @@ class Bundle:
             self._maps = {name: _map(folder, name) for name in self.manifest["files"]}
         finally:
             os.close(folder)
+        self.location = self.path.absolute()  # even after a change of directory
         self.spec = Spec.from_json(self.manifest)
         self.precision: str = self.manifest["precision"]
 
@@ -66,6 +71,10 @@ class Bundle:
         if len(data) > size or hashlib.sha256(data).hexdigest() != self.checksum(name):
             raise BundleError(f"{self.path / name} was altered: its checksum differs; {_CURE}")
         return data
+
+    def close(self) -> None:
+        """Each file is unmapped as soon as nothing else holds its bytes."""
+        self._maps = dict.fromkeys(self._maps, "the model is closed")
 
     def _entry(self, name: str) -> Any:
         if name not in self:

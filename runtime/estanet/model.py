@@ -4,6 +4,7 @@ import os
 import threading
 import weakref
 from collections.abc import Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -16,10 +17,11 @@ from estanet.stream import Stream, step_together
 from estanet.task_graph import TaskGraph
 from estanet.verdict import Verdict
 from estanet.video.bundled import BundledExtractor
+from estanet.video.history import ImageHistory
 
 
 def load(path: str | os.PathLike[str], backend: str = "auto", threads: int = 1) -> "Model":
-    """Opens a bundle on `native`, `onnxruntime`, `cuda` or `tensorrt`.
+    """Opens a bundle on `native`, `onnxruntime`, `cuda`, `tensorrt` or `tensorrt-rtx`.
 
     A backend asked for by name runs or raises; only `auto` chooses. `threads` share each frame.
     """
@@ -33,18 +35,19 @@ class Model:
 
     def __init__(self, bundle: Bundle, backend: Backend, reason: str, threads: int = 1) -> None:
         self._bundle = bundle
-        self._backend = backend
+        self._backend: Backend | None = backend  # None once closed
+        self._name, self._device, self._precision = backend.name, backend.device, backend.precision
+        self._threads = threads
         self._reason = reason
         self._extractor = BundledExtractor(
             bundle, backend.name, threads, getattr(backend, "extractor", None)
         )
-        self._lock = threading.Lock()  # guards the two below
+        self._lock = threading.Lock()  # guards the backend and the streams
         self._streams: weakref.WeakSet[Stream] = weakref.WeakSet()
-        self._closed = False
 
     @property
     def backend(self) -> str:
-        return self._backend.name
+        return self._name
 
     @property
     def backend_reason(self) -> str:
@@ -54,12 +57,12 @@ class Model:
     @property
     def device(self) -> str:
         """What it runs on: the CPU kernel, or the GPU's name."""
-        return self._backend.device
+        return self._device
 
     @property
     def precision(self) -> str:
         """Of the weights that run: an int8 bundle runs as fp16 on every backend but `native`."""
-        return self._backend.precision
+        return self._precision
 
     @property
     def spec(self) -> Spec:
@@ -92,40 +95,60 @@ class Model:
         return budget
 
     def stream(
-        self, snapshot: bytes | None = None, *, region: str | Sequence[float] | None = None
+        self,
+        snapshot: bytes | None = None,
+        *,
+        continuous: bool = False,
+        region: str | Sequence[float] | None = None,
     ) -> Stream:
         """A new stream, or one that resumes from `Stream.snapshot`.
 
+        A stream is one run, unless it is `continuous`: then it finds each run's start and end.
         `region` is the part of each image to look at: x, y, width and height, as fractions. It
         replaces the one that the training videos were extracted with.
         """
         with self._lock:
-            if self._closed:
-                raise InputError("the model is closed")
-            stream = Stream(self._backend, self.spec, self._extractor, snapshot, region)
+            images = ImageHistory(self._extractor, region)
+            stream = Stream(self, self._open_backend().runner(), images, snapshot, continuous)
             self._streams.add(stream)
         return stream
 
     def step_many(self, streams: Sequence[Stream], features: ArrayLike) -> list[Verdict]:
         """Steps each stream by its row of (N, D) features. `native` reads the weights once."""
-        return step_together(self._backend, self.spec, streams, features)
+        return step_together(self, self._open_backend(), streams, features)
 
     def close(self) -> None:
-        """Closes the model's streams and frees its GPU memory now. Dropping it does the same."""
+        """Closes the model's streams and frees its memory and files now. So does dropping them."""
         with self._lock:
-            if self._closed:
+            backend, self._backend = self._backend, None
+            if backend is None:
                 return
-            self._closed = True
             for stream in list(self._streams):
                 stream.close()
             self._extractor.close()
-            self._backend.close()
+            backend.close()
+            self._bundle.close()
 
     def __enter__(self) -> "Model":
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process loads the bundle for itself."""
+        return load, (self._bundle.location, self.backend, self._threads)
+
+    def __copy__(self) -> "Model":
+        return self
+
+    def __deepcopy__(self, _: object) -> "Model":
+        return self
+
+    def _open_backend(self) -> Backend:
+        if self._backend is None:
+            raise InputError("the model is closed")
+        return self._backend
 
     def __repr__(self) -> str:
         return (

@@ -41,6 +41,7 @@ MOVED = {
     "estanet_bench.speed.published": "estanet_bench.speed.paper_table",
     "estanet_bench.speed.subject": "estanet_bench.speed.workload",
     "estanet_bench.synthetic": "estanet_bench.demo.synthetic",
+    "estanet_export.alerts.levels": "estanet_export.alerts.task",
     "estanet_export.cli.extract": "estanet_train.cli.extract",
     "estanet_export.extract": "estanet_train.extract",
     "estanet_export.extract.backbone": "estanet_train.extract.backbone",
@@ -58,7 +59,9 @@ MOVED = {
     "estanet_export.extract.processor": "estanet_train.extract.processor",
     "estanet_export.extract.samples": "estanet_train.extract.samples",
     "estanet_export.extract.segments": "estanet_train.data.segments",
-    "estanet_export.extract.table": "estanet_train.data.label_table",
+    "estanet_export.extract.table": (
+        "estanet_train.data.label_columns estanet_train.data.label_table"
+    ),
     "estanet_export.extract.videos": "estanet_train.data.videos",
     "estanet_export.extractor": "estanet_export.attach",
     "estanet_export.graph": "estanet_export.step_onnx",
@@ -67,10 +70,13 @@ MOVED = {
     "estanet_train.dataset": "estanet_train.data.dataset",
     "estanet_train.extractor": "estanet_train.extract.stored",
     "estanet_train.labels": "estanet_train.data.frame_labels",
+    "estanet_train.resume": "estanet_train.trainer",
+    "estanet_train.team": "estanet_train.learner",
     "estanet_train.video_list": "estanet_train.data.video_list",
 }
 # An old name in one of those, and today's.
 RENAMED: dict[str, dict[str, str]] = {
+    "estanet_train.team": {"Team": "Processes", "join_team": "join_processes"},
     "estanet.gpu.toolkit": {"Toolkit": "TensorRt"},
     "estanet_bench.speed.subject": {
         "Subject": "Workload",

@@ -1,8 +1,10 @@
 """One recording or camera, frame by frame."""
 
+import numbers
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
+from operator import methodcaller
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,37 +12,44 @@ from numpy.typing import ArrayLike
 from estanet.backends.protocol import Backend, Runner
 from estanet.errors import InputError, SnapshotError, StreamBusyError
 from estanet.io.arrays import FLOAT32, as_frame, as_frames
-from estanet.spec import DETECTORS, Spec
-from estanet.verdict import ROW, Alert, Reporter, Timeline, Verdict
-from estanet.video.bundled import BundledExtractor
+from estanet.spec import DETECTORS
+from estanet.verdict import ROW, Alert, RawRun, Reporter, Run, Timeline, Verdict
 from estanet.video.history import ImageHistory
+
+if TYPE_CHECKING:
+    from estanet.model import Model
+
+_LONGEST_HOLD = 2.0  # seconds that one image may stand for; more is a gap
+_BUSY = "the stream is in use; give each thread its own stream"
 
 
 class Stream:
-    """Carries the six GRU states, the filters and the voter. Make one with `Model.stream`.
+    """Carries the six GRU states, the filters, the voter and the tracker. Make one with
+    `Model.stream`. A copy, or a pickled one, goes on from the same state on its own.
 
     Any thread may call it, one at a time. A call that raises leaves it as it was.
     """
 
     def __init__(
         self,
-        backend: Backend,
-        spec: Spec,
-        extractor: BundledExtractor,
+        model: "Model",
+        runner: Runner,
+        images: ImageHistory,
         snapshot: bytes | None,
-        region: str | Sequence[float] | None = None,
+        continuous: bool,
     ) -> None:
         if snapshot is not None and not isinstance(snapshot, bytes | bytearray | memoryview):
             raise SnapshotError(f"a snapshot is bytes, not {type(snapshot).__name__}")
-        self._backend = backend
-        self._spec = spec
-        self._frame_shape = (spec.shape.features,)
-        self._reporter = Reporter(spec)
+        self._model = model
+        self._spec = model.spec
+        self._frame_shape = (model.feature_dim,)
+        self._reporter = Reporter(model.spec)
         self._lock = threading.Lock()
-        self._images = ImageHistory(extractor, region)
-        runner = backend.runner()
+        self._images = images
         if snapshot is not None:
-            runner.restore(self._images.restore(bytes(snapshot)))
+            runner.restore(images.restore(bytes(snapshot)))
+        if continuous:
+            runner.set_continuous()
         self._runner: Runner | None = runner
 
     @property
@@ -57,62 +66,98 @@ class Stream:
             and features.flags.c_contiguous
         ):
             features = as_frame(features, self._spec.shape.features)
-        runner = self._acquire()  # not _held: a generator would double Python's share of a step
-        try:
-            return self._reporter.verdict(runner.step(features))
-        finally:
-            self._lock.release()
+        with self._free_lock():
+            return self._reporter.verdict(self._open_runner().step(features))
 
     def step_image(self, rgb: ArrayLike, frames: int = 1) -> Verdict:
         """Takes one upright image of any size: uint8 RGB, shape (height, width, 3), RGBA or grey.
 
         After missed frames, `frames` says how many the image stands for, which keeps the model's
-        clock right. The verdict is then the last one's, with the alerts of them all.
+        clock right. The verdict is then the last one's, with the alerts and runs of them all. More
+        than 2 s of missed frames are a `gap`.
         """
         verdicts = self.step_frames(rgb, frames)
-        return verdicts[-1]._replace(alerts=tuple(a for each in verdicts for a in each.alerts))
+        return verdicts[-1]._replace(
+            alerts=tuple(alert for each in verdicts for alert in each.alerts),
+            runs=tuple(run for each in verdicts for run in each.runs),
+        )
 
     def step_frames(self, image: ArrayLike, frames: int = 1) -> list[Verdict]:
         """Like `step_image`, but gives the verdict of every frame that the image stands for."""
         if not isinstance(frames, int | np.integer) or frames < 1:
             raise InputError(f"frames is {frames!r}; it must be a whole number, 1 or more")
-        with self._held() as runner:
-            features, clip = self._images.look(image)
-            verdicts = [self._reporter.verdict(runner.step(features)) for _ in range(frames)]
+        missed = (frames - 1) / self.fps
+        is_gap = missed > _LONGEST_HOLD
+        with self._free_lock():
+            runner = self._open_runner()
+            features, clip = self._images.look(image, after_gap=is_gap)
+            closed = self._runs(runner.gap(missed)) if is_gap else ()
+            count = 1 if is_gap else frames
+            first, *rest = (self._reporter.verdict(runner.step(features)) for _ in range(count))
             self._images.keep(clip)
-        return verdicts
+        return [first._replace(runs=closed + first.runs), *rest]
 
     def run(self, features: ArrayLike) -> Timeline:
         """Takes (T, D) frames. The same as T steps, and faster."""
         frames = as_frames(features, self._spec.shape.features)
         rows = np.empty(len(frames), ROW)
         logits = np.empty((len(frames), len(DETECTORS), self._spec.shape.classes), FLOAT32)
-        with self._held() as runner:
-            return self._reporter.timeline(rows, logits, runner.run(frames, rows, logits))
+        with self._free_lock():
+            raised = self._open_runner().run(frames, rows, logits)
+            return self._reporter.timeline(rows, logits, raised)
 
     def prepare(self) -> None:
         """Does the work that needs no frame, so that the next `step` answers sooner.
 
         Call it while waiting for the camera. It changes no verdict; only `native` gains by it.
         """
-        with self._held() as runner:
-            runner.prepare()
+        with self._free_lock():
+            self._open_runner().prepare()
+
+    def gap(self, seconds: float) -> tuple[Run, ...]:
+        """Nothing was seen for so long. The clock moves on, and what was missed is not blamed.
+
+        In a continuous stream, a gap longer than a usual run closes the run, and gives it.
+        """
+        if not isinstance(seconds, numbers.Real):
+            raise InputError(f"a gap is a number of seconds, not {seconds!r}")
+        with self._free_lock():
+            closed = self._open_runner().gap(float(seconds))
+            if seconds:
+                self._images.forget()
+            return self._runs(closed)
+
+    def end_run(self, interrupted: bool = False) -> Run | None:
+        """Closes the run under way, if there is one. Its last alerts are in the `Run`.
+
+        If it was `interrupted`, steps that were still to come are not blamed, and the next frame
+        may be from the middle of a run.
+        """
+        with self._free_lock():
+            closed = self._open_runner().end_run(bool(interrupted))
+            return self._reporter.run(closed) if closed else None
+
+    def run_so_far(self) -> Run | None:
+        """The run under way, as it stands."""
+        with self._free_lock():
+            record = self._open_runner().run_so_far()
+            return self._reporter.run(record) if record else None
 
     def finish(self) -> tuple[Alert, ...]:
-        """The alerts due because the recording ended."""
-        with self._held() as runner:
-            return self._reporter.alerts(runner.finish())
+        """The alerts due because the recording ended. `end_run` then gives the last run."""
+        with self._free_lock():
+            return self._reporter.alerts(self._open_runner().finish())
 
     def reset(self) -> None:
-        """Makes this exactly a new stream."""
-        with self._held() as runner:
-            runner.reset()
+        """Makes this exactly a new stream, continuous if it was."""
+        with self._free_lock():
+            self._open_runner().reset()
             self._images.forget()
 
     def snapshot(self) -> bytes:
         """All that the stream remembers, for `Model.stream(snapshot=...)` on any backend."""
-        with self._held() as runner:
-            return self._images.added_to(runner.snapshot())
+        with self._free_lock():
+            return self._images.added_to(self._open_runner().snapshot())
 
     def close(self) -> None:
         """Frees the stream's memory now, after any call in progress. Dropping it does the same."""
@@ -126,41 +171,47 @@ class Stream:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _acquire(self) -> Runner:
-        """The caller releases the lock."""
-        if not self._lock.acquire(False):
-            raise StreamBusyError("the stream is in use; give each thread its own stream")
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self._model).stream, (self._model, self.snapshot())
+
+    def _free_lock(self) -> threading.Lock:
+        """For `with`: Ctrl-C could part a call to `acquire` from its release."""
+        if self._lock.locked():
+            raise StreamBusyError(_BUSY)
+        return self._lock
+
+    def _open_runner(self) -> Runner:
         if self._runner is None:
-            self._lock.release()
             raise InputError("the stream or its model is closed")
         return self._runner
 
-    @contextmanager
-    def _held(self) -> Iterator[Runner]:
-        runner = self._acquire()
-        try:
-            yield runner
-        finally:
-            self._lock.release()
+    def _runs(self, closed: RawRun | None) -> tuple[Run, ...]:
+        return (self._reporter.run(closed),) if closed else ()
 
 
 def step_together(
-    backend: Backend, spec: Spec, streams: Sequence[Stream], features: ArrayLike
+    model: "Model", backend: Backend, streams: Sequence[Stream], features: ArrayLike
 ) -> list[Verdict]:
     """The work of `Model.step_many`."""
-    streams, frames = list(streams), as_frames(features, spec.shape.features)
+    if not isinstance(streams, Iterable):
+        raise InputError(f"give a list of streams, not {type(streams).__name__}")
+    streams, frames = list(streams), as_frames(features, model.feature_dim)
     if len(frames) != len(streams):
         raise InputError(f"{len(streams)} streams got {len(frames)} frames; give one each")
-    if not all(isinstance(stream, Stream) and stream._backend is backend for stream in streams):
+    if not all(isinstance(stream, Stream) and stream._model is model for stream in streams):
         raise InputError("every stream must come from this model")
     if len(set(streams)) != len(streams):
         raise InputError("a stream is listed twice; use Stream.run for consecutive frames")
-    runners: list[Runner] = []
+    # One call takes the locks and one frees them, with no Python between that Ctrl-C could stop.
+    held: list[threading.Lock] = []
+    releases = map(methodcaller("release"), held)
     try:
-        for stream in streams:
-            runners.append(stream._acquire())
-        outcomes = zip(streams, backend.step_many(runners, frames), strict=True)
-        return [stream._reporter.verdict(outcome) for stream, outcome in outcomes]
+        held.extend(filter(methodcaller("acquire", False), [each._lock for each in streams]))
+        if len(held) < len(streams):
+            raise StreamBusyError(_BUSY)
+        outcomes = backend.step_many([each._open_runner() for each in streams], frames)
+        return [
+            each._reporter.verdict(outcome) for each, outcome in zip(streams, outcomes, strict=True)
+        ]
     finally:
-        for stream in streams[: len(runners)]:
-            stream._lock.release()
+        list(releases)

@@ -19,6 +19,11 @@ def closure(edges: Relation) -> Relation:
     return reach
 
 
+def describe_limits(limits: Limits) -> list[str]:
+    sides = zip(("at least", "at most"), limits, strict=True)
+    return [f"{words} {round(seconds, 1):g} s" for words, seconds in sides if seconds]
+
+
 @dataclass(frozen=True)
 class TaskGraph:
     steps: tuple[str, ...]

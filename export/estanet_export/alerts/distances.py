@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from estanet.io.arrays import Array
-from estanet_export.alerts.folds import Unseen
 
 _SCENE_SECONDS = 10  # the distance is averaged over this long, and must then stay over this long
 _MARGIN = 1.1
@@ -23,24 +22,23 @@ def _highest_average(values: Array, span: float) -> float:
     return highest
 
 
-def scene_section(unseen: Sequence[Unseen], fps: float) -> dict[str, bytes]:
-    """The limit is just above the farthest that any left-out recording strays."""
+def scene_section(distances: Sequence[Array], fps: float) -> dict[str, bytes]:
+    """The limit is just above the farthest that any left-out run strays. Each is (T, C)."""
     span = max(1, _SCENE_SECONDS * fps)
-    farthest = max(_highest_average(each.distances.min(axis=1), span) for each in unseen)
+    farthest = max(_highest_average(each.min(axis=1), span) for each in distances)
     limit = max(_MARGIN * farthest, _LEAST_DISTANCE)
     return {"scene": struct.pack("<ffi", span, limit, round(span))}
 
 
-def usual_section(unseen: Sequence[Unseen]) -> dict[str, bytes]:
+def usual_section(distances: Array, labels: Array) -> dict[str, bytes]:
     """Means and deviations: for each class (half way to that of all), then for the nearest."""
-    labels = np.concatenate([each.recording.labels for each in unseen])
-    own = np.concatenate([each.distances for each in unseen])[np.arange(len(labels)), labels]
+    own = distances[np.arange(len(labels)), labels]
     labels, own = labels[np.isfinite(own)], own[np.isfinite(own)]
     overall = own.mean() if len(own) else 1.0
-    count = unseen[0].distances.shape[1]
+    count = distances.shape[1]
     means = np.array([own[labels == c].mean() if c in labels else overall for c in range(count)])
     deviation = max(np.std(own - means[labels]) if len(own) else 1.0, _LEAST_DISTANCE / 5)
     usual = np.column_stack([(means + overall) / 2, np.full(count, deviation)])
-    nearest = np.concatenate([each.distances.min(axis=1) for each in unseen])
+    nearest = distances.min(axis=1)
     usual = np.vstack([usual, [nearest.mean(), max(nearest.std(), _LEAST_DISTANCE / 5)]])
     return {"score.usual": usual.astype("<f4").tobytes()}

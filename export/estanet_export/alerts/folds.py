@@ -1,68 +1,160 @@
-"""Fits the probe, and learns how it behaves on new recordings by leaving each one out in turn."""
+"""Fits the probe, and learns how it behaves on new runs by leaving some out in turn."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
-from estanet.io.arrays import Array
-from estanet.spec import Shape
-from estanet_export.alerts.probe import Discriminant, Probe, Sample, calibrate, typical_frames
+from estanet.io.arrays import Array, Floats
+from estanet.spec import Spec, background_of
+from estanet_export.alerts.probe import (
+    Discriminant,
+    Probe,
+    Sample,
+    Scaling,
+    calibrate,
+    surprise,
+    typical_frames,
+)
+from estanet_export.alerts.small_network import SmallNetwork, lessons, main_axes, with_context
 from estanet_train.data.dataset import Recording
 
-_MAX_FOLDS = 12  # with more recordings, groups are left out together
-_MAX_UNSEEN = 48  # recordings that are read whole
+_MAX_FOLDS = 6  # with more runs, groups are left out together
+_MAX_UNSEEN = 60  # runs that are read whole
 _SAMPLE_VALUES = 1 << 25  # the fit holds about this many features, however large the data set is
 _EXAMPLE_SHARE = 0.006  # of the network's weights: what the examples may add to a step
 _EXAMPLES_EACH = (32, 48)  # least and most for a class
 _MAX_EXAMPLES = 4096
+_CONTEXT = 0.25  # of the median step
+_STILL_SECONDS = 3
+_EASY = 0.1  # a surprise that leaves the small network nothing to add
+_GAIN = 0.97  # what a more elaborate probe must bring the surprise down to
+_BLENDS = (0, 0.125, 0.25, 0.375, 0.5, 0.75, 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Unseen:
-    """A training recording, as read by a probe that was fitted without it."""
+    """A correct run, and a probe that was fitted without it."""
 
     recording: Recording
-    others: list[Recording]  # what that probe was fitted on
+    others: tuple[Recording, ...]  # what that probe was fitted on
     probe: Probe
-    chances: Array  # (T, C)
-    distances: Array  # (T, C)
 
 
-def fit_probe(shape: Shape, recordings: Sequence[Recording]) -> tuple[Probe, list[Unseen]]:
-    """Needs two recordings or more."""
-    thin = 1 + sum(map(len, recordings)) * shape.features // _SAMPLE_VALUES
-    raw = [each.load()[::thin].copy() for each in recordings]
-    count = sum(map(len, raw))
-    centre = np.sum([frames.sum(axis=0, dtype=float) for frames in raw], axis=0) / count
-    variance = sum(np.square(frames - centre).sum() for frames in raw) / count
-    centre, factor = centre.astype(np.float32), float(max(variance, 1e-30) ** -0.5)
-    samples = [
-        Sample((frames - centre) * factor, each.labels[::thin])
-        for frames, each in zip(raw, recordings, strict=True)
-    ]
+class _LinearFolds:
+    """For each fold, a linear classifier of the other folds' frames."""
+
+    def __init__(
+        self, raw: Sequence[Sample], folds: Sequence[int], classes: int, same_spread: bool
+    ) -> None:
+        self.scaling = _scaling([each.frames for each in raw], same_spread)
+        self.samples = [Sample(self.scaling(each.frames), each.labels) for each in raw]
+        self.members = [np.flatnonzero(np.equal(folds, fold)) for fold in range(max(folds) + 1)]
+        self.fits = [Discriminant(self.without(members), classes) for members in self.members]
+        left_out = [Sample.joined([self.samples[n] for n in members]) for members in self.members]
+        pairs = list(zip(self.fits, left_out, strict=True))
+        self.settings = calibrate(pairs)
+        self.logits = np.concatenate([fit.logits(s.frames, *self.settings) for fit, s in pairs])
+        self.labels = np.concatenate([each.labels for each in left_out])
+        self.surprise = surprise(self.logits, self.labels)
+
+    def without(self, members: Array | Sequence[int]) -> Sample:
+        return Sample.joined([each for n, each in enumerate(self.samples) if n not in members])
+
+
+def fit_probe(
+    spec: Spec, runs: Sequence[Recording], step_frames: float
+) -> tuple[Probe, list[Unseen]]:
+    """Needs two runs or more. An augmented copy is left out together with its original."""
+    shape = spec.shape
+    originals = list(dict.fromkeys(each.original for each in runs))
+    fold_of = {name: number % _MAX_FOLDS for number, name in enumerate(originals)}
+    folds = [fold_of[each.original] for each in runs]
+    thin = 1 + sum(map(len, runs)) * shape.features // _SAMPLE_VALUES
+    raw = [Sample(each.load()[::thin].copy(), each.labels[::thin]) for each in runs]
+    linear = _LinearFolds(raw, folds, shape.classes, same_spread=False)
+    if linear.surprise > _EASY:  # features in different units need it; principal components do not
+        levelled = _LinearFolds(raw, folds, shape.classes, same_spread=True)
+        linear = levelled if levelled.surprise < _GAIN * linear.surprise else linear
+    del raw
+
+    span = max(1.5, _CONTEXT * step_frames)
+    linear_share, networks = _fit_networks(linear, shape.classes, max(1, span / thin))
+    timing = span, _least_change(spec, runs, linear.scaling) / 2, _STILL_SECONDS * spec.fps
     affordable = _EXAMPLE_SHARE * shape.parameters / shape.features / shape.classes
-    each = min(int(np.clip(affordable, *_EXAMPLES_EACH)), _MAX_EXAMPLES // shape.classes)
-
-    def fit(numbers: Sequence[int]) -> tuple[Discriminant, list[Array]]:
-        sample = Sample.joined([samples[number] for number in numbers])
-        return Discriminant(sample, shape.classes), typical_frames(sample, shape.classes, each)
-
-    everyone = range(len(recordings))
-    groups = [everyone[start::_MAX_FOLDS] for start in everyone[:_MAX_FOLDS]]
-    rests = [[number for number in everyone if number not in group] for group in groups]
-    fits = [fit(rest) for rest in rests]
-    left_out = [Sample.joined([samples[number] for number in group]) for group in groups]
-    settings = calibrate([(made[0], sample) for made, sample in zip(fits, left_out, strict=True)])
-    *probes, final = [
-        Probe(centre, factor, discriminant.linear(*settings), examples)
-        for discriminant, examples in (*fits, fit(everyone))
-    ]
-    unseen = []
-    for number, recording in enumerate(recordings[:_MAX_UNSEEN]):
-        probe, rest = (
-            probes[number % _MAX_FOLDS],
-            [recordings[n] for n in rests[number % _MAX_FOLDS]],
+    examples = min(int(np.clip(affordable, *_EXAMPLES_EACH)), _MAX_EXAMPLES // shape.classes)
+    shrinkage, sharpness = linear.settings
+    fits = [*linear.fits, Discriminant(linear.without([]), shape.classes)]
+    members: list[Array | Sequence[int]] = [*linear.members, []]
+    *probes, final = (
+        Probe(
+            linear.scaling,
+            timing,
+            fit.linear(shrinkage, linear_share * sharpness),
+            typical_frames(linear.without(left_out), shape.classes, examples),
+            network,
         )
-        unseen.append(Unseen(recording, rest, probe, *probe.read(recording.load())))
-    return final, unseen
+        for fit, left_out, network in zip(fits, members, networks, strict=True)
+    )
+    real = [each for each in runs if each.name == each.original]
+    others = [tuple(r for r in real if fold_of[r.name] != fold) for fold in range(len(probes))]
+    unseen = [Unseen(r, others[fold_of[r.name]], probes[fold_of[r.name]]) for r in real]
+    return final, unseen[:_MAX_UNSEEN]
+
+
+def _scaling(recordings: Sequence[Floats], same_spread: bool) -> Scaling:
+    count = sum(map(len, recordings))
+    centre = np.sum([frames.sum(axis=0, dtype=float) for frames in recordings], axis=0) / count
+    variances = (
+        np.sum([np.square(frames - centre).sum(axis=0) for frames in recordings], axis=0) / count
+    )
+    scales = None
+    if same_spread:  # a feature that never varied stays as small as the least that did
+        least = variances[variances > 1e-30].min(initial=max(variances.max(), 1e-30))
+        scales = (np.maximum(variances, least) ** -0.5).astype(np.float32)
+        variances = variances * np.square(scales, dtype=float)
+    return Scaling(centre.astype(np.float32), float(max(variances.sum(), 1e-30) ** -0.5), scales)
+
+
+def _fit_networks(
+    linear: _LinearFolds, classes: int, span: float
+) -> tuple[float, list[tuple[Floats, SmallNetwork] | None]]:
+    """The share of its logits that the linear classifier keeps, and each fold's small network.
+
+    The last network is the mean of them all. There are none if left-out frames gain too little.
+    """
+    alone: list[tuple[Floats, SmallNetwork] | None] = [None] * (len(linear.fits) + 1)
+    if linear.surprise <= _EASY:
+        return 1, alone
+    axes = main_axes(linear.without([]).frames)
+    projected = [each.frames @ axes.T for each in linear.samples]
+    taught = [lessons(projected[n], each.labels, span, n) for n, each in enumerate(linear.samples)]
+    networks, logits = [], []
+    for fold, members in enumerate(linear.members):
+        rest = [lesson for n, lesson in enumerate(taught) if n not in members]
+        inputs, labels = map(np.concatenate, zip(*rest, strict=True))
+        networks.append(SmallNetwork.train(inputs, labels, classes, fold))
+        logits += [networks[-1](with_context(projected[n], span)) for n in members]
+    joined = np.concatenate(logits)
+    blends = {
+        (a, b): surprise(a * linear.logits + b * joined, linear.labels)
+        for a, b in product(_BLENDS, _BLENDS)
+    }
+    linear_share, share = min(blends, key=blends.__getitem__)
+    if blends[linear_share, share] > _GAIN * linear.surprise:
+        return 1, alone
+    groups = [*([each] for each in networks), networks]
+    return linear_share, [(axes, SmallNetwork.mean_of(group, share)) for group in groups]
+
+
+def _least_change(spec: Spec, runs: Sequence[Recording], scaling: Scaling) -> float:
+    """In the stillest seconds of any step, the most that a frame differs from the one before."""
+    length, least = max(1, round(_STILL_SECONDS * spec.fps)), np.inf
+    for each in runs:
+        if len(each) > length:
+            changes = np.linalg.norm(np.diff(scaling(each.load()), axis=0), axis=1)
+            changes[each.labels[1:] == background_of(spec.classes)] = np.inf
+            windows = np.lib.stride_tricks.sliding_window_view(changes, length)
+            least = min(least, float(windows.max(axis=1).min()))
+    return least if least < np.inf else 0

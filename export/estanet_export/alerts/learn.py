@@ -1,34 +1,39 @@
 """Learns all that the alerts need, from training and validation recordings only."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from estanet.errors import InputError
-from estanet.io.arrays import Array
-from estanet.spec import DETECTORS, Spec, background_of
-from estanet.task_graph import TaskGraph
-from estanet.verdict import ORDER_KINDS
+from estanet.spec import Spec, background_of
+from estanet.task_graph import describe_limits
 from estanet_export.alerts.budget import choose_threshold
 from estanet_export.alerts.distances import scene_section, usual_section
-from estanet_export.alerts.folds import Unseen, fit_probe
+from estanet_export.alerts.false_runs import (
+    DEFAULT_PERCENT,
+    Promise,
+    Trial,
+    choose_caution,
+    runs_needed,
+)
+from estanet_export.alerts.folds import fit_probe
 from estanet_export.alerts.graph_file import read_task_graph
-from estanet_export.alerts.levels import Evidence, order_sections
 from estanet_export.alerts.precedence import learn_graph
+from estanet_export.alerts.task import Task
 from estanet_export.draft import Draft
 from estanet_export.pack import dense_sections, score_section
 from estanet_train.data.dataset import Recording
 from estanet_train.weights import Weights
-from estanet_train.windows import actions_of
 
-# How many missed mistakes a false alert is worth. The first that is quiet enough is taken.
-_CAUTIONS = (2, 2.5, 3, 3.5, 4, 5, 6, 8, 12, 20)
-# One odd recording, or this share, may raise false alerts without dulling the whole check.
-_ODD_SHARE = 0.1
+log = logging.getLogger(__name__)
+
 _SCORE_SPAN = 0.25  # of the median step
+_MOST_VALIDATION_RUNS = 60
 
 
 @dataclass(frozen=True)
@@ -45,70 +50,97 @@ def learn_alerts(
     held_out: Sequence[Recording],
     graph_file: Path | None,
     false_alerts: float | None,
+    false_runs: float | None = None,
 ) -> Learnt:
-    background = background_of(spec.classes)
-    lengths = [
-        run.end - run.start for each in taught for run in actions_of(each.labels, background)
-    ]
-    if len(taught) < 2 or not lengths:
-        if graph_file or false_alerts:
+    """Each recording is one run."""
+    real = [each for each in taught if each.name == each.original]
+    if len(real) < 2 or all((each.labels == background_of(spec.classes)).all() for each in real):
+        if graph_file or false_alerts or false_runs is not None:
             raise InputError(
-                "--task-graph and --false-alerts need --data with two or more training recordings"
+                "--task-graph, --false-runs and --false-alerts need --data with two or more "
+                "training runs"
             )
-        return Learnt(
-            notes=["no order check: it needs --data with two or more training recordings"]
-        )
+        return Learnt(notes=["no order check: it needs --data with two or more training runs"])
 
-    graph = learn_graph([each.labels for each in taught], spec.classes)
+    graph = learn_graph([each.labels for each in real], spec.classes)
     graph = read_task_graph(graph_file, graph) if graph_file else graph
-    probe, unseen = fit_probe(spec.shape, taught)
-    span = max(1.0, _SCORE_SPAN * float(np.median(lengths)))
-    shared = scene_section(unseen, spec.fps) | usual_section(unseen) | score_section(spec, span)
-    levels, raised = _choose_levels(spec, unseen, shared, graph if graph_file else None)
-    shared |= order_sections(graph, spec.classes, levels)
-    unchecked = [step for step in graph.steps if levels[spec.classes.index(step), 0] == 0]
+    task = Task(spec, graph, [each.labels for each in real])
+    probe, unseen = fit_probe(spec, taught, task.step_frames)
+    distances = [each.probe.distances(each.recording.load()) for each in unseen]
+    labels = np.concatenate([each.recording.labels for each in unseen])
+    span = max(1.0, _SCORE_SPAN * task.step_frames)
+    shared = scene_section(distances, spec.fps) | score_section(spec, span)
+    shared |= usual_section(np.concatenate(distances), labels)
+
+    @cache
+    def task_of(runs: tuple[Recording, ...]) -> Task:
+        seen = [each.labels for each in runs]
+        return Task(spec, graph if graph_file else learn_graph(seen, spec.classes), seen)
+
+    clean = [each for each in held_out if each.correct is not False]
+    trials = [Trial(u.recording, task_of(u.others), shared | u.probe.sections) for u in unseen]
+    trials += [Trial(each, task, shared | probe.sections) for each in clean[:_MOST_VALIDATION_RUNS]]
+    percent = DEFAULT_PERCENT if false_runs is None else false_runs
+    promise = choose_caution(task, trials, percent)
+    shared |= task.sections(promise.caution)
     notes = [
         f"order check: {len(graph.steps)} steps and {len(graph.edges)} edges, "
         f"{'from ' + str(graph_file) if graph_file else 'learnt'}; {len(graph.optional)} optional, "
-        f"{len(graph.repeatable)} repeatable, {len(unchecked)} hard to see, so unchecked. "
-        f"Left out in turn, {np.count_nonzero(raised)} of {len(raised)} training recordings raised "
-        "a false order alert"
+        f"{len(graph.repeatable)} repeatable",
+        *_describe(task, promise, len(trials), percent),
     ]
 
     threshold = None
     if false_alerts:
-        clean = [each for each in held_out if each.errors is None or not each.errors.any()]
         cases = [(probe, each) for each in clean] or [(u.probe, u.recording) for u in unseen]
         network = dense_sections(weights, "fp32")
-        drafts = ((Draft(spec, network, shared | fit.sections()), each) for fit, each in cases)
+        drafts = ((Draft(spec, network, shared | fit.sections), each) for fit, each in cases)
         scores = [draft.run(each.load()).score for draft, each in drafts]
         threshold, note = choose_threshold(scores, span, spec.fps, false_alerts, bool(clean))
         shared |= score_section(spec, span, threshold)
         notes.append(note)
-    details: dict[str, Any] = {"task_graph": graph.to_json(), "unchecked": unchecked}
-    details |= {"false_alerts": false_alerts, "score_threshold": threshold}
-    return Learnt(shared | probe.sections(), {"alerts": details}, notes)
+    details = {
+        "task_graph": graph.to_json(),
+        "unchecked": [step for step in graph.steps if not task.is_known[spec.classes.index(step)]],
+        "false_runs": percent,
+        "skips_named": promise.named,
+        "seconds": _seconds(task, promise),
+        "false_alerts": false_alerts,
+        "score_threshold": threshold,
+    }
+    return Learnt(shared | probe.sections, {"alerts": details}, notes)
 
 
-def _choose_levels(
-    spec: Spec, unseen: Sequence[Unseen], shared: dict[str, bytes], given: TaskGraph | None
-) -> tuple[Array, list[int]]:
-    """The most eager levels that leave unseen recordings alone, and each recording's alerts."""
-    graphs = [
-        given or learn_graph([o.labels for o in each.others], spec.classes) for each in unseen
+def _seconds(task: Task, promise: Promise) -> dict[str, list[float | None]]:
+    """The limits of each step's time."""
+    limits = dict(zip(task.spec.classes, task.limits(promise.caution.spreads), strict=True))
+    return {
+        step: [round(float(frames) / task.spec.fps, 2) or None for frames in limits[step]]
+        for step in task.graph.steps
+    }
+
+
+def _describe(task: Task, promise: Promise, count: int, percent: float) -> list[str]:
+    needed = runs_needed(percent)
+    if count < needed:
+        log.warning(
+            "too few runs to promise that only %g%% of correct ones raise an alert: there are %d, "
+            "and that takes %s",
+            *(percent, count, f"at least {needed}" if percent else "more than any data set has"),
+        )
+    elif promise.false_runs > percent / 100 * count:
+        log.warning(
+            "cannot promise that only %g%% of correct runs raise an alert: even at the most "
+            "cautious, %d of %d did; record more runs, or loosen the order with --task-graph",
+            *(percent, promise.false_runs, count),
+        )
+    lines = [
+        f"left out in turn, {promise.false_runs} of {count} correct runs raised a false alert "
+        f"(--false-runs {percent:g}). For each step:"
     ]
-    steps = [spec.classes.index(step) for step in graphs[0].steps]
-    # Each recording is judged by levels that were set without it, as a new one will be.
-    evidences = [Evidence.of([other for other in unseen if other is not each]) for each in unseen]
-    # The order check does not look at the detectors, so the network need not run.
-    logits = np.zeros((len(DETECTORS), spec.shape.classes), np.float32)
-    for caution in _CAUTIONS:
-        raised = []
-        for each, graph, evidence in zip(unseen, graphs, evidences, strict=True):
-            order = order_sections(graph, spec.classes, evidence.levels(steps, caution))
-            draft = Draft(spec, None, shared | each.probe.sections() | order)
-            alerts = draft.alerts(each.recording.load(), logits)
-            raised.append(sum(alert.kind in ORDER_KINDS for alert in alerts))
-        if np.count_nonzero(raised) <= max(1, _ODD_SHARE * len(raised)):
-            break
-    return Evidence.of(unseen).levels(steps, caution), raised
+    for step, (least, most) in _seconds(task, promise).items():
+        skips = "optional" if step in task.graph.optional else "in no training run, so unchecked"
+        if step in promise.named:
+            skips = f"{promise.named[step]:.0f}% of skips named"
+        lines.append(f"  {step}: " + ", ".join([skips, *describe_limits((least, most))]))
+    return lines

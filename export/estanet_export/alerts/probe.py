@@ -1,15 +1,18 @@
-"""Fits the probe (native/src/probe.h): a linear classifier of single frames, and typical frames."""
+"""The probe (native/src/alerts/probe.h): a linear classifier of frames, and typical frames."""
 
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from estanet.io.arrays import Array, Floats
+from estanet_export.alerts.small_network import SmallNetwork
 from estanet_export.container import pack_matrix
 
 SHRINKAGES = (0.02, 0.1, 0.5, 2.0, 8.0)  # of the mean variance
-_SHARPNESSES = 2 ** np.arange(-10, 4, 0.25)
+_SHARPNESSES = 2 ** np.arange(-10, 4, 0.5)
 _ABSENT = -1e4  # the logit of a class with no training frames
 _MEAN_ROUNDS = 4
 
@@ -48,28 +51,34 @@ class Discriminant:
         matrix /= max(1, np.abs(matrix).max() / 1e4)  # it is stored as fp16
         return matrix, np.where(self._present, -0.5 * (matrix * self._means).sum(axis=1), _ABSENT)
 
+    def logits(self, frames: Floats, shrinkage: float, sharpness: float = 1) -> Floats:
+        matrix, bias = self.linear(shrinkage, sharpness)
+        return np.asarray(frames @ matrix.T.astype(np.float32) + bias, np.float32)
+
 
 def softmax(logits: Array) -> Array:
     powers: Array = np.exp(np.maximum(logits - logits.max(axis=-1, keepdims=True), -30))
     return np.asarray(powers / powers.sum(axis=-1, keepdims=True))
 
 
+def surprise(logits: Array, labels: Array) -> float:
+    """The cross-entropy, with classes weighed equally."""
+    thin = slice(None, None, 1 + len(labels) // 4000)
+    logits, labels = logits[thin], labels[thin]
+    right = softmax(logits)[np.arange(len(labels)), labels]
+    # The floor keeps a few mislabelled frames from flattening every chance.
+    losses = -np.log(right + 0.02 / logits.shape[1])
+    return float(np.average(losses, weights=1 / np.bincount(labels)[labels]))
+
+
 def calibrate(folds: Sequence[tuple[Discriminant, Sample]]) -> tuple[float, float]:
     """The shrinkage and sharpness whose chances best predict each fold's unseen frames."""
     labels = np.concatenate([unseen.labels for _, unseen in folds])
-    weights = 1 / np.bincount(labels)[labels]
-    thin = slice(None, None, 1 + len(labels) // 8000)
     losses = {}
     for shrinkage in SHRINKAGES:
-        layers = [(fit.linear(shrinkage), unseen.frames) for fit, unseen in folds]
-        logits = np.concatenate([frames @ matrix.T + bias for (matrix, bias), frames in layers])[
-            thin
-        ]
+        logits = np.concatenate([fit.logits(unseen.frames, shrinkage) for fit, unseen in folds])
         for sharpness in _SHARPNESSES:
-            right = softmax(sharpness * logits)[np.arange(len(logits)), labels[thin]]
-            # The floor keeps a few mislabelled frames from flattening every chance.
-            loss = -weights[thin] @ np.log(right + 0.02 / logits.shape[1])
-            losses[shrinkage, float(sharpness)] = loss
+            losses[shrinkage, float(sharpness)] = surprise(sharpness * logits, labels)
     return min(losses, key=losses.__getitem__)
 
 
@@ -92,26 +101,51 @@ def typical_frames(sample: Sample, classes: int, each: int) -> list[Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class Probe:
+class Scaling:
+    """Centres frames, and brings their mean square norm to 1."""
+
     centre: Floats  # (D,)
     factor: float
+    scales: Floats | None = None  # (D,), which first give every feature the same spread
+
+    def __call__(self, features: Floats) -> Floats:
+        frames = (features - self.centre) * self.factor
+        return frames if self.scales is None else frames * self.scales
+
+    def sections(self) -> dict[str, bytes]:
+        scales = (
+            {} if self.scales is None else {"probe.scales": self.scales.astype("<f4").tobytes()}
+        )
+        return {
+            "probe.centre": np.append(self.centre, self.factor).astype("<f4").tobytes(),
+            **scales,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    scaling: Scaling
+    timing: tuple[float, float, float]  # probe.h's ProbeTiming
     classifier: tuple[Array, Array]
     examples: list[Array]  # by class
+    network: tuple[Floats, SmallNetwork] | None  # after its projection
 
-    def read(self, features: Floats) -> tuple[Array, Array]:
-        """(T, C) chances, and (T, C) distances to each class's nearest example."""
-        frames = (features - self.centre) * self.factor
-        matrix, bias = self.classifier
+    def distances(self, features: Floats) -> Array:
+        """(T, C), to each class's nearest example."""
+        frames = self.scaling(features)
         squares = [
             square_distances(frames, each).min(axis=1, initial=np.inf) for each in self.examples
         ]
-        return softmax(frames @ matrix.T + bias), np.sqrt(np.stack(squares, axis=1))
+        return np.asarray(np.sqrt(np.stack(squares, axis=1)))
 
+    @cached_property
     def sections(self) -> dict[str, bytes]:
         examples = np.concatenate(self.examples)
         return {
-            "probe.centre": np.append(self.centre, self.factor).astype("<f4").tobytes(),
+            **self.scaling.sections(),
+            "probe.timing": struct.pack("<3f", *self.timing),
             "probe.classifier": pack_matrix(*self.classifier, "fp16"),
             "probe.examples": pack_matrix(-2 * examples, np.square(examples).sum(axis=1), "int8"),
             "probe.starts": np.cumsum([0, *map(len, self.examples)]).astype("<i4").tobytes(),
+            **(self.network[1].sections(self.network[0]) if self.network else {}),
         }

@@ -38,6 +38,13 @@ def export(
     false_alerts: Annotated[
         float | None, Option(metavar="N", help="Let the score raise alerts, N false ones an hour.")
     ] = None,
+    false_runs: Annotated[
+        float | None,
+        Option(
+            metavar="PERCENT",
+            help="Correct runs that may raise an order or time alert. [default: 10]",
+        ),
+    ] = None,
     extractor: Annotated[
         str | None,
         Option(metavar="FORM", help="The video extractor's form: fp32, fp16, int8 or none."),
@@ -67,6 +74,7 @@ def export(
         agreement=agreement,
         task_graph=task_graph,
         false_alerts=false_alerts,
+        false_runs=false_runs,
     )
 
     bundle = done.bundle

@@ -1,10 +1,19 @@
 """The `native` backend: the C core does a whole frame in one call."""
 
+import os
+
 from estanet import _core
 from estanet.bundle import RULES, WEIGHTS, Bundle
-from estanet.errors import BundleError
+from estanet.errors import BackendError, BundleError
 from estanet.io.arrays import Floats
 from estanet.verdict import Outcome
+
+
+def probe() -> str:
+    kernel = os.environ.get("ESTANET_KERNEL") or _core.kernels()[0]
+    if kernel not in _core.kernels():
+        raise BackendError(f"this CPU does not run ESTANET_KERNEL={kernel}; unset it")
+    return f"the {kernel} kernel"
 
 
 def open_core(bundle: Bundle, *, weights: bool, threads: int = 1) -> _core.Model:

@@ -9,7 +9,7 @@ from estanet import _core
 from estanet.backends.native import open_core
 from estanet.bundle import Bundle
 from estanet.io.arrays import Array, Floats
-from estanet.verdict import Outcome, RawAlert, raw_alerts_of, row_of
+from estanet.verdict import Outcome, Raised, RawAlert, RawRun, raw_alerts_of, row_of
 
 log = logging.getLogger(__name__)
 
@@ -36,20 +36,34 @@ class GraphRunner:
     def step(self, frame: Floats, /) -> Outcome:
         return self._stream.decide(self._forward(frame))
 
-    def run(self, frames: Floats, rows: Array, logits: Floats, /) -> Sequence[RawAlert]:
+    def run(self, frames: Floats, rows: Array, logits: Floats, /) -> Raised:
         alerts: list[RawAlert] = []
+        runs: list[RawRun] = []
         for t, frame in enumerate(frames):
             logits[t] = self._forward(frame)[0]
             outcome = self._stream.decide(logits[t])
             rows[t] = row_of(outcome)
             alerts += raw_alerts_of(outcome)
-        return alerts
+            runs += filter(None, outcome[-1:])
+        return alerts, runs
 
     def prepare(self) -> None:
         """The graph is one piece, so nothing can be done ahead."""
 
     def finish(self) -> Sequence[RawAlert]:
         return self._stream.finish()
+
+    def set_continuous(self) -> None:
+        self._stream.set_continuous()
+
+    def gap(self, seconds: float, /) -> RawRun | None:
+        return self._stream.gap(seconds)
+
+    def end_run(self, interrupted: bool, /) -> RawRun | None:
+        return self._stream.end_run(interrupted)
+
+    def run_so_far(self) -> RawRun | None:
+        return self._stream.run_so_far()
 
     def reset(self) -> None:
         self._stream.reset()

@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, NoReturn
 
 import typer
@@ -26,7 +27,8 @@ _PACKAGES = ("estanet", "estanet_train", "estanet_export", "estanet_bench")
 
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(_plain(record.getMessage()), file=sys.stderr)
+        with suppress(OSError):  # a log on a full disk must not stop the work
+            print(_plain(record.getMessage()), file=sys.stderr)
 
 
 def command(function: Callable[..., None], extra: str | None = None) -> Callable[[], None]:

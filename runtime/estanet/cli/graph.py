@@ -23,7 +23,7 @@ def graph(
 ) -> None:
     """Shows the order of steps that a bundle checks."""
     from estanet.bundle import Bundle
-    from estanet.task_graph import TaskGraph
+    from estanet.task_graph import TaskGraph, describe_limits
 
     learnt = Bundle(bundle).manifest.get("alerts")
     if not learnt:
@@ -38,6 +38,11 @@ def graph(
         step: ", ".join(remark for remark, steps in remarks.items() if step in steps)
         for step in tasks.steps
     }
+    details: dict[str, list[str]] = {step: [] for step in tasks.steps}
+    for step, percent in learnt.get("skips_named", {}).items():
+        details[step].append(f"{percent:.0f}% of skips named")
+    for step, limits in learnt.get("seconds", {}).items():
+        details[step] += describe_limits(limits)
     if plot:
         _draw(tasks, notes, plot)
     if as_json:
@@ -47,6 +52,8 @@ def graph(
         print(for_terminal(f"{step}  ({notes[step]})" if notes[step] else step))
         for first in (first for first, second in tasks.edges if second == step):
             print(f"    after {for_terminal(first)}")
+        if details[step]:
+            print(f"    {', '.join(details[step])}")
 
 
 def _draw(tasks: "TaskGraph", notes: dict[str, str], path: Path) -> None:

@@ -68,11 +68,13 @@ ESTANET_API void estanet_model_free(estanet_model *model);
 
 typedef enum {
     ESTANET_INCONSISTENT = 0, /* the vote's flag turned on */
-    ESTANET_SKIPPED = 1,      /* `other` began without the step, or the recording ended */
+    ESTANET_SKIPPED = 1,      /* `other` began without the step, or the run ended */
     ESTANET_OUT_OF_ORDER = 2, /* the step came after `other` */
     ESTANET_REPEATED = 3,
     ESTANET_UNFAMILIAR = 4, /* the scene is unlike the training recordings */
-    ESTANET_UNUSUAL = 5     /* the score reached the threshold that export set */
+    ESTANET_UNUSUAL = 5,    /* the score reached the threshold that export set */
+    ESTANET_TOO_SHORT = 6,
+    ESTANET_TOO_LONG = 7 /* raised while the step goes on */
 } estanet_alert_kind;
 
 enum { ESTANET_DONE = 1, ESTANET_ALLOWED = 2 }; /* the bits of a checklist entry */
@@ -83,6 +85,26 @@ typedef struct {
     int other;     /* a class, or -1 */
     int64_t frame; /* counted from 0; its time is frame / fps */
 } estanet_alert;
+
+typedef struct {
+    int step;           /* a class */
+    int64_t start, end; /* its first frame, and the one after its last */
+} estanet_visit;
+
+/* Why part of a run was not seen. */
+enum { ESTANET_GAP = 1, ESTANET_UNFAMILIAR_SCENE = 2, ESTANET_INTERRUPTED = 4 };
+
+/* One run of the procedure. It belongs to its stream, and holds until that stream's next call. */
+typedef struct {        /* may gain fields at the end */
+    int64_t number;     /* counted from 1 */
+    int64_t start, end; /* its first frame, and the one after its last */
+    int ok;             /* 1 if it has no alerts */
+    int unseen;         /* bits of the enum above */
+    int step_count;
+    const estanet_visit *steps;
+    int alert_count;
+    const estanet_alert *alerts; /* those about its steps' order and times */
+} estanet_record;
 
 typedef struct { /* may gain fields at the end */
     int64_t frame;
@@ -96,6 +118,8 @@ typedef struct { /* may gain fields at the end */
     const float *logits;            /* (4, class_count) */
     int alert_count;
     const estanet_alert *alerts;
+    int current;               /* the tracker's best guess at the step; -1 between runs */
+    const estanet_record *run; /* the run that this frame closed, or NULL */
 } estanet_verdict;
 
 /* ---- Streams: one for each recording or camera ---- */
@@ -119,8 +143,25 @@ ESTANET_API estanet_status estanet_prepare(estanet_stream *stream);
 /* Gives the alerts due because the recording ended, in a verdict whose other fields mean nothing.
  */
 ESTANET_API estanet_status estanet_finish(estanet_stream *stream, const estanet_verdict **verdict);
-/* Makes the stream exactly a new one. */
+/* Makes the stream exactly a new one, continuous if it was. */
 ESTANET_API estanet_status estanet_reset(estanet_stream *stream);
+
+/* ---- Runs: a stream is one run, until it is ended or made continuous ---- */
+
+/* From now on, the stream finds where each run starts and ends. Needs a bundle exported with data.
+ */
+ESTANET_API estanet_status estanet_set_continuous(estanet_stream *stream);
+/* Nothing was seen for so long: the clock moves on, and what may have happened is not blamed. In a
+ * continuous stream, a gap longer than a usual run closes the run; otherwise `closed` gets NULL. */
+ESTANET_API estanet_status estanet_gap(estanet_stream *stream, double seconds,
+                                       const estanet_record **closed);
+/* Closes the run under way; `closed` gets NULL if there is none. With `interrupted`, nothing that
+ * was still to come is blamed, and the next frame may be from the middle of a run. */
+ESTANET_API estanet_status estanet_end_run(estanet_stream *stream, int interrupted,
+                                           const estanet_record **closed);
+/* Gives the run under way as it stands, or NULL. Changes nothing. */
+ESTANET_API estanet_status estanet_run_so_far(estanet_stream *stream,
+                                              const estanet_record **record);
 
 /* A snapshot resumes exactly, in any stream of the same bundle. Its size is fixed for a model. */
 ESTANET_API size_t estanet_snapshot_size(const estanet_stream *stream);

@@ -84,10 +84,21 @@ nb::tuple alerts_of(const estanet_alert *alerts, size_t count) {
     return nb::tuple(all);
 }
 
+// estanet.verdict.RawRun, or None.
+nb::object run_of(const estanet_record *run) {
+    if (!run) return nb::none();
+    nb::list steps;
+    for (const estanet_visit *visit = run->steps; visit < run->steps + run->step_count; visit++)
+        steps.append(nb::make_tuple(visit->step, visit->start, visit->end));
+    return nb::make_tuple(run->number, run->start, run->end, run->unseen, steps,
+                          alerts_of(run->alerts, run->alert_count));
+}
+
 // One frame of a timeline: estanet.verdict.ROW.
 struct Row {
     int32_t error, votes, step, actions[ESTANET_DETECTORS];
     float score;
+    int32_t current;
 };
 
 // Where the verdicts of a run go.
@@ -96,19 +107,21 @@ struct Recorder {
     float *logits;
     size_t logit_count;
     std::vector<estanet_alert> alerts;
+    nb::list runs;
 
     static void record(void *context, const estanet_verdict *verdict) {
         Recorder &self = *static_cast<Recorder *>(context);
         const int *actions = verdict->actions;
-        *self.row++ = {verdict->error,
-                       verdict->votes,
-                       verdict->step,
-                       {actions[0], actions[1], actions[2], actions[3]},
-                       verdict->score};
+        *self.row++ = {verdict->error, verdict->votes,
+                       verdict->step,  {actions[0], actions[1], actions[2], actions[3]},
+                       verdict->score, verdict->current};
         std::memcpy(self.logits, verdict->logits, self.logit_count * sizeof(float));
         self.logits += self.logit_count;
         self.alerts.insert(self.alerts.end(), verdict->alerts,
                            verdict->alerts + verdict->alert_count);
+        if (!verdict->run) return;
+        nb::gil_scoped_acquire held;
+        self.runs.append(run_of(verdict->run));
     }
 };
 
@@ -132,7 +145,8 @@ struct Stream {
                               nb::make_tuple(actions[0], actions[1], actions[2], actions[3]),
                               verdict->step, verdict->score, verdict->familiar != 0,
                               nb::bytes(verdict->checklist, logit_count / ESTANET_DETECTORS),
-                              alerts_of(verdict->alerts, verdict->alert_count));
+                              verdict->current, alerts_of(verdict->alerts, verdict->alert_count),
+                              run_of(verdict->run));
     }
 
     nb::tuple step(nb::handle frame) {
@@ -150,11 +164,12 @@ struct Stream {
         size_t count = rows.count<Row>();
         const float *values = features.exactly<float>(count * width);
         Recorder recorder{
-            rows.data<Row>(), logits.exactly<float>(count * logit_count), logit_count, {}};
+            rows.data<Row>(), logits.exactly<float>(count * logit_count), logit_count, {}, {}};
         check_without_gil([&] {
             return estanet_run(stream.get(), values, count, width, Recorder::record, &recorder);
         });
-        return alerts_of(recorder.alerts.data(), recorder.alerts.size());
+        return nb::make_tuple(alerts_of(recorder.alerts.data(), recorder.alerts.size()),
+                              recorder.runs);
     }
 
     void admit(nb::handle frame, nb::handle out) {
@@ -175,6 +190,24 @@ struct Stream {
         return alerts_of(verdict->alerts, verdict->alert_count);
     }
 
+    nb::object gap(double seconds) {
+        const estanet_record *closed = nullptr;
+        check_without_gil([&] { return estanet_gap(stream.get(), seconds, &closed); });
+        return run_of(closed);
+    }
+
+    nb::object end_run(bool interrupted) {
+        const estanet_record *closed = nullptr;
+        check(estanet_end_run(stream.get(), interrupted, &closed));
+        return run_of(closed);
+    }
+
+    nb::object run_so_far() {
+        const estanet_record *record = nullptr;
+        check(estanet_run_so_far(stream.get(), &record));
+        return run_of(record);
+    }
+
     nb::bytes snapshot() {
         std::vector<char> bytes(estanet_snapshot_size(stream.get()));
         check(estanet_snapshot(stream.get(), bytes.data(), bytes.size()));
@@ -184,6 +217,13 @@ struct Stream {
     void restore(nb::handle snapshot) {
         Buffer bytes(snapshot);
         check(estanet_restore(stream.get(), bytes.data(), bytes.size()));
+    }
+
+    nb::object passed() {
+        const float *chances = estanet_passed(stream.get());
+        if (!chances) throw nb::value_error("the model has no tracker");
+        size_t count = logit_count / ESTANET_DETECTORS;
+        return nb::cast(nb::ndarray<nb::numpy, const float>(chances, {count}, nb::find(this)));
     }
 
     nb::list states() {
@@ -236,11 +276,17 @@ NB_MODULE(_core, module) {
                  check_without_gil([&] { return estanet_prepare(self.stream.get()); });
              })
         .def("finish", &Stream::finish)
+        .def("set_continuous",
+             [](Stream &self) { check(estanet_set_continuous(self.stream.get())); })
+        .def("gap", &Stream::gap)
+        .def("end_run", &Stream::end_run)
+        .def("run_so_far", &Stream::run_so_far)
         .def("reset", [](Stream &self) { check(estanet_reset(self.stream.get())); })
         .def("snapshot", &Stream::snapshot)
         .def("restore", &Stream::restore)
         .def("admit", &Stream::admit)
         .def("decide", &Stream::decide)
+        .def("passed", &Stream::passed)
         .def("states", &Stream::states);
 
     module.def("step_many", step_many);

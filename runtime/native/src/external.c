@@ -23,6 +23,11 @@ float *estanet_state(estanet_stream *stream, int index, size_t *width) {
     return stream->states[index].h.values;
 }
 
+const float *estanet_passed(const estanet_stream *stream) {
+    const Rules *rules = &stream->model->rules;
+    return rules->has_probe ? stream->judge.runs.blame.marks + PASSED * rules->task.count : NULL;
+}
+
 const char *estanet_kernel_name(int index) {
     const Kernel *kernel = estanet_kernel_at(index);
     return kernel ? kernel->name : NULL;
@@ -38,8 +43,10 @@ static size_t bytes_of(const Matrix *matrix) {
 
 size_t estanet_bytes_per_step(const estanet_model *model) {
     const Network *network = &model->network;
-    size_t total =
-        bytes_of(&model->rules.probe.classifier) + bytes_of(&model->rules.probe.examples);
+    const Probe *probe = &model->rules.probe;
+    size_t total = bytes_of(&probe->classifier) + bytes_of(&probe->examples) +
+                   bytes_of(&probe->projection) + bytes_of(&probe->hidden) +
+                   bytes_of(&probe->output);
     for (int i = 0; i < HALF_COUNT; i++) total += bytes_of(&network->embeddings[i]);
     for (int i = 0; i < ESTANET_DETECTORS; i++) total += bytes_of(&network->heads[i]);
     for (const Gru *gru = network->grus; gru < network->grus + GRU_COUNT; gru++) {

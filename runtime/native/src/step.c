@@ -54,18 +54,19 @@ static estanet_status run_entered(estanet_stream *stream, const float *features,
     Frame block[MAX_BATCH], *frames[MAX_BATCH];
     Arena arena = {0};
     for (int i = 0; i < batch_size(count); i++)
-        estanet_frame_lay_out(&network->shape, true, &block[i], &arena);
+        estanet_frame_lay_out(&network->shape, stream->model->has_weights, &block[i], &arena);
     if (!arena_allocate(&arena)) return OUT_OF_MEMORY();
     for (int i = 0; i < batch_size(count); i++) {
         frames[i] = &block[i];
-        estanet_frame_lay_out(&network->shape, true, frames[i], &arena);
+        estanet_frame_lay_out(&network->shape, stream->model->has_weights, frames[i], &arena);
         frames[i]->states = stream->states;
     }
     for (size_t done = 0; done < count; done += MAX_BATCH) {
         int size = batch_size(count - done);
         for (int i = 0; i < size; i++)
             estanet_features_copy(frames[i]->features.values, features + (done + i) * width, width);
-        estanet_network_forward(network, frames, size);
+        /* Export tries the alerts with no network, on logits of zero. */
+        if (stream->model->has_weights) estanet_network_forward(network, frames, size);
         for (int i = 0; i < size; i++) each(context, estanet_stream_decide(stream, frames[i]));
     }
     free(arena.base);

@@ -13,7 +13,6 @@ static void lay_out(estanet_stream *stream) {
     estanet_frame_lay_out(shape, model->has_weights, &stream->frame, arena);
     stream->frame.states = stream->states;
     estanet_judge_lay_out(&model->rules, &stream->judge, stream->frame.logits, arena);
-    if (arena->base) estanet_judge_revive(&model->rules, &stream->judge);
 }
 
 estanet_status estanet_stream_new(const estanet_model *model, estanet_stream **stream) {
@@ -55,7 +54,9 @@ void estanet_stream_clear(estanet_stream *stream) {
 
 estanet_status estanet_reset(estanet_stream *stream) {
     TRY(estanet_stream_enter(stream));
+    int32_t continuous = stream->judge.runs.state.continuous;
     estanet_stream_clear(stream);
+    stream->judge.runs.state.continuous = continuous;
     return estanet_stream_leave(stream, ESTANET_OK);
 }
 
@@ -73,5 +74,44 @@ estanet_status estanet_finish(estanet_stream *stream, const estanet_verdict **ve
     TRY(estanet_stream_enter(stream));
     estanet_judge_finish(&stream->model->rules, &stream->judge);
     *verdict = &stream->judge.verdict;
+    return estanet_stream_leave(stream, ESTANET_OK);
+}
+
+estanet_status estanet_set_continuous(estanet_stream *stream) {
+    TRY(estanet_stream_enter(stream));
+    if (!stream->model->rules.has_probe)
+        return estanet_stream_leave(
+            stream, estanet_fail(ESTANET_BAD_ARGUMENT,
+                                 "finding runs needs the task graph, which this bundle lacks; "
+                                 "export it again with --data"));
+    stream->judge.runs.state.continuous = true;
+    return estanet_stream_leave(stream, ESTANET_OK);
+}
+
+estanet_status estanet_gap(estanet_stream *stream, double seconds, const estanet_record **closed) {
+    REQUIRE(closed);
+    TRY(estanet_stream_enter(stream));
+    double frames = seconds * stream->model->info.fps;
+    if (!(frames >= 0 && stream->judge.missed + frames <= LAST_FRAME))
+        return estanet_stream_leave(
+            stream, estanet_fail(ESTANET_BAD_ARGUMENT,
+                                 "a gap of %g seconds is impossible; give 0 or more", seconds));
+    *closed = estanet_judge_gap(&stream->model->rules, &stream->judge, frames);
+    return estanet_stream_leave(stream, ESTANET_OK);
+}
+
+estanet_status estanet_end_run(estanet_stream *stream, int interrupted,
+                               const estanet_record **closed) {
+    REQUIRE(closed);
+    TRY(estanet_stream_enter(stream));
+    *closed = estanet_judge_end_run(&stream->model->rules, &stream->judge, interrupted);
+    return estanet_stream_leave(stream, ESTANET_OK);
+}
+
+estanet_status estanet_run_so_far(estanet_stream *stream, const estanet_record **record) {
+    REQUIRE(record);
+    TRY(estanet_stream_enter(stream));
+    const Rules *rules = &stream->model->rules;
+    *record = rules->has_probe ? estanet_runs_peek(&rules->task, &stream->judge.runs) : NULL;
     return estanet_stream_leave(stream, ESTANET_OK);
 }

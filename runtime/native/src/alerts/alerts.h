@@ -10,8 +10,8 @@ typedef struct {
     int64_t frame;
 } Alerts;
 
-/* A frame raises at most two for each step, and one of each other kind. */
-static inline size_t most_alerts(int classes) { return 2 * (size_t)classes + 3; }
+/* A frame raises at most five for each step, and one of each other kind. */
+static inline size_t most_alerts(int classes) { return 5 * (size_t)classes + 3; }
 
 static inline void raise_alert(Alerts *alerts, estanet_alert_kind kind, int step, int other) {
     alerts->items[alerts->count++] = (estanet_alert){kind, step, other, alerts->frame};

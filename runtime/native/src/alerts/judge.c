@@ -2,28 +2,57 @@
 
 #include <math.h>
 
+/* The number of the next frame. */
+static int64_t clock_of(const Judge *judge) {
+    return judge->progress.frames + llround(judge->missed);
+}
+
 void estanet_judge_lay_out(const Rules *rules, Judge *judge, const float *logits, Arena *arena) {
     int classes = rules->settings.shape.classes;
     *judge = (Judge){0};
     estanet_voter_lay_out(&rules->settings.vote, classes, &judge->voter, arena);
-    estanet_walk_lay_out(classes, &judge->walk, arena);
-    if (rules->has_probe) estanet_reading_lay_out(&rules->probe, &judge->reading, arena);
+    judge->runs.checklist = arena_take(arena, (size_t)classes, 1);
+    if (rules->has_probe) {
+        estanet_reading_lay_out(&rules->probe, &judge->reading, arena);
+        estanet_runs_lay_out(&rules->task, &judge->runs, arena);
+        if (arena->base) estanet_runs_start(&rules->task, &judge->runs, 0, false);
+    }
     judge->scratch = take_floats(arena, 2 * classes);
     judge->alerts = arena_take(arena, most_alerts(classes), sizeof(estanet_alert));
     judge->verdict.logits = logits;
-    judge->verdict.checklist = judge->walk.checklist;
+    judge->verdict.checklist = judge->runs.checklist;
     judge->verdict.alerts = judge->alerts;
 }
 
 bool estanet_judge_revive(const Rules *rules, Judge *judge) {
     const Progress *progress = &judge->progress;
-    int classes = rules->settings.shape.classes;
     float sum = progress->score.oddness + progress->score.activity + progress->scene.distance;
-    for (int i = 0; i < classes; i++) sum += judge->walk.evidence[i];
-    if (!isfinite(sum) || progress->frames < 0 || progress->frames > INT64_MAX / 2) return false;
-    if (rules->has_probe) estanet_order_refresh(&rules->order, &judge->walk);
-    judge->verdict.frame = progress->frames - 1;
-    return estanet_voter_recount(&rules->settings.vote, classes, &judge->voter, progress->frames);
+    if (!isfinite(sum) || progress->frames < 0 || progress->frames > (int64_t)LAST_FRAME ||
+        !(judge->missed >= 0 && judge->missed <= LAST_FRAME) || judge->reading.clock.frames < 0)
+        return false;
+    if (rules->has_probe && !estanet_runs_revive(&rules->task, &judge->runs, clock_of(judge)))
+        return false;
+    return estanet_voter_recount(&rules->settings.vote, rules->settings.shape.classes,
+                                 &judge->voter, progress->frames);
+}
+
+/* All that needs the probe. */
+static void follow_work(const Kernel *kernel, const Rules *rules, Judge *judge,
+                        const float *features, int64_t seen, Alerts *alerts) {
+    Scene *scene = &judge->progress.scene;
+    Reading *reading = &judge->reading;
+    estanet_verdict *verdict = &judge->verdict;
+    estanet_probe_read(kernel, &rules->probe, features, reading);
+    if (!reading->is_still && estanet_scene_update(&rules->scene, scene, reading->nearest, seen))
+        raise_alert(alerts, ESTANET_UNFAMILIAR, verdict->step, -1);
+    Familiarity familiarity = estanet_scene_familiarity(&rules->scene, scene, reading->nearest);
+    if (reading->is_still && familiarity == UNFAMILIAR) familiarity = DOUBTFUL;
+
+    float *evidence = judge->scratch;
+    estanet_evidence(&rules->task, reading, reading->nearest > rules->scene.limit, &judge->habit,
+                     evidence);
+    verdict->run = estanet_runs_update(&rules->task, &judge->runs, evidence, familiarity, alerts);
+    verdict->current = judge->runs.state.current;
 }
 
 void estanet_judge_frame(const Kernel *kernel, const Rules *rules, Judge *judge,
@@ -31,36 +60,45 @@ void estanet_judge_frame(const Kernel *kernel, const Rules *rules, Judge *judge,
     Progress *progress = &judge->progress;
     estanet_verdict *verdict = &judge->verdict;
     int classes = rules->settings.shape.classes;
-    verdict->frame = progress->frames++;
+    verdict->frame = clock_of(judge);
+    int64_t seen = progress->frames++;
     Alerts alerts = {judge->alerts, 0, verdict->frame};
 
-    estanet_vote(&rules->settings.vote, classes, &judge->voter, verdict);
+    estanet_vote(&rules->settings.vote, classes, &judge->voter, seen, verdict);
     if (verdict->error && !progress->flagged)
         raise_alert(&alerts, ESTANET_INCONSISTENT, verdict->step, -1);
     progress->flagged = verdict->error;
 
-    const Reading *reading = rules->has_probe ? &judge->reading : NULL;
-    if (reading) {
-        estanet_probe_read(kernel, &rules->probe, features, &judge->reading);
-        estanet_scene_update(&rules->scene, &progress->scene, reading->nearest, verdict->step,
-                             &alerts);
-        estanet_order_update(&rules->order, &judge->walk, reading->chances,
-                             estanet_scene_familiarity(&progress->scene), &alerts);
-    }
-    verdict->score = estanet_score(&rules->score, rules->usual, reading, classes, verdict,
-                                   &progress->score, judge->scratch);
-    if (estanet_scene_familiarity(&progress->scene) != UNFAMILIAR)
-        estanet_score_alert(&rules->score, verdict, &progress->score, &alerts);
-    verdict->familiar = !progress->scene.unfamiliar;
+    verdict->current = verdict->step == rules->score.background ? NO_STEP : verdict->step;
+    if (rules->has_probe) follow_work(kernel, rules, judge, features, seen, &alerts);
+
+    verdict->score =
+        estanet_score(&rules->score, rules->usual, rules->has_probe ? &judge->reading : NULL,
+                      classes, verdict, seen, &progress->score, judge->scratch);
+    if (!progress->scene.unfamiliar && !judge->reading.is_still)
+        estanet_score_alert(&rules->score, verdict, seen, &progress->score, &alerts);
+    verdict->familiar = !progress->scene.unfamiliar || judge->runs.state.followed;
     verdict->alert_count = alerts.count;
 }
 
 void estanet_judge_finish(const Rules *rules, Judge *judge) {
-    Alerts alerts = {judge->alerts, 0, judge->progress.frames - 1};
-    /* An odd last moment hides nothing, unless no step was ever recognised. */
-    Familiarity scene = estanet_scene_familiarity(&judge->progress.scene);
-    bool held_back = scene == UNFAMILIAR || (scene == DOUBTFUL && *judge->walk.latest == 0);
-    if (rules->has_probe && judge->progress.frames > 0 && !held_back)
-        estanet_order_finish(&rules->order, &judge->walk, &alerts);
+    Alerts alerts = {judge->alerts, 0, clock_of(judge) - 1};
+    Familiarity scene = estanet_scene_familiarity(&rules->scene, &judge->progress.scene, INFINITY);
+    if (rules->has_probe) estanet_runs_finish(&rules->task, &judge->runs, scene, &alerts);
     judge->verdict.alert_count = alerts.count;
+    judge->verdict.run = NULL;
+}
+
+const estanet_record *estanet_judge_gap(const Rules *rules, Judge *judge, double frames) {
+    int64_t before = clock_of(judge);
+    judge->missed += frames;
+    if (!rules->has_probe || clock_of(judge) == before) return NULL;
+    judge->reading.clock = (ProbeClock){0};
+    return estanet_runs_gap(&rules->task, &judge->runs, before, clock_of(judge) - before);
+}
+
+const estanet_record *estanet_judge_end_run(const Rules *rules, Judge *judge, bool interrupted) {
+    if (!rules->has_probe) return NULL;
+    if (!interrupted) estanet_judge_finish(rules, judge);
+    return estanet_runs_end(&rules->task, &judge->runs, interrupted, clock_of(judge));
 }

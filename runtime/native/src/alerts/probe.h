@@ -1,23 +1,43 @@
-/* Looks at one frame alone. Unlike the detectors it has no memory, so it cannot "see" a step just
- * because that step usually comes next. Export fits it to the training recordings. */
+/* Tells the steps apart by how they look. Unlike the detectors it has not learnt their order, so it
+ * cannot "see" a step just because that step usually comes next. Export fits it. */
 #ifndef ESTANET_PROBE_H
 #define ESTANET_PROBE_H
 
 #include "network/kernel.h"
 
-typedef struct {
-    const float *centre;   /* (D + 1): the mean frame, then the factor that gives unit spread */
-    Matrix classifier;     /* (C, D), linear */
-    Matrix examples;       /* (K, D): -2 e with bias |e|^2, for typical frames e, by class */
-    const int32_t *starts; /* (C + 1): where each class's examples begin */
-} Probe;
+typedef struct {    /* the section "probe.timing", as stored */
+    float span;     /* frames that the small network's context is averaged over */
+    float still;    /* a frame that differs less from the one before shows no work, */
+    float patience; /* once that has lasted for so many frames */
+} ProbeTiming;
 
 typedef struct {
-    Operand centred;  /* (D) */
-    float *products;  /* (K) */
+    const float *centre;   /* (D + 1): the mean frame, then the factor that gives unit spread */
+    const float *scales;   /* (D), for features in different units; or NULL */
+    Matrix classifier;     /* (C, D), linear */
+    Matrix projection;     /* (P, D); this and the next two are a small network, if it helped */
+    Matrix hidden;         /* (N, 2P), over the projected frame and its context */
+    Matrix output;         /* (C, N), added to the classifier's logits */
+    Matrix examples;       /* (K, D): -2 e with bias |e|^2, for typical frames e, by class */
+    const int32_t *starts; /* (C + 1): where each class's examples begin */
+    ProbeTiming timing;
+} Probe;
+
+typedef struct {          /* stored in snapshots as it is */
+    int32_t frames;       /* in the context: 0 at the start, and after a gap */
+    int32_t still_frames; /* in a row */
+} ProbeClock;
+
+typedef struct {
+    ProbeClock clock;
+    Operand centred;  /* (D); kept, to compare the next frame with */
+    Operand recent;   /* (2, P): the projected frame, then its context, which is kept */
+    Operand hidden;   /* (N) */
+    float *products;  /* (K + C + P): room for any one product */
     float *chances;   /* (C): of each class, with equal priors */
     float *distances; /* (C): to each class's nearest example; the training frames' spread is 1 */
     float nearest;    /* the least of them */
+    bool is_still;
 } Reading;
 
 estanet_status estanet_probe_open(Probe *probe, const Container *file, int features, int classes);

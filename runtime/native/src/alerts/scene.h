@@ -2,7 +2,8 @@
 #ifndef ESTANET_SCENE_H
 #define ESTANET_SCENE_H
 
-#include "alerts/alerts.h"
+#include <stdbool.h>
+#include <stdint.h>
 
 typedef struct { /* the section "scene", as stored */
     float span;  /* frames that the distance is averaged over */
@@ -18,8 +19,9 @@ typedef struct {
 
 typedef enum { FAMILIAR, DOUBTFUL, UNFAMILIAR } Familiarity;
 
-void estanet_scene_update(const SceneRule *rule, Scene *scene, float nearest, int step,
-                          Alerts *alerts);
-Familiarity estanet_scene_familiarity(const Scene *scene);
+/* Takes the frame after `seen` others. Returns whether the scene has just become unfamiliar. */
+bool estanet_scene_update(const SceneRule *rule, Scene *scene, float nearest, int64_t seen);
+/* Of the scene, at a frame of that distance. It is doubtful while it may be changing. */
+Familiarity estanet_scene_familiarity(const SceneRule *rule, const Scene *scene, float nearest);
 
 #endif

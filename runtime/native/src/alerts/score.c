@@ -9,9 +9,7 @@
 #define MOST_DEVIATIONS 6.0f
 #define IDLE_SHARE 0.2f     /* of the score that background keeps: a wrong step can pass for it */
 #define ACTIVITY_SPAN 0.25f /* in spans */
-#define REARM                                                                                      \
-    0.8f /* in thresholds. estanet_export/alerts/budget.py counts alerts the same way.             \
-          */
+#define REARM 0.8f          /* in thresholds, as in estanet_export/alerts/budget.py */
 
 /* The Jensen-Shannon divergence between the detectors, from 0 to 1. Leaves their mean in `mean`. */
 static float divergence(const float *logits, int classes, float *mean, float *chances) {
@@ -31,7 +29,7 @@ static float deviations(float distance, const Usual *usual) {
 }
 
 float estanet_score(const ScoreRule *rule, const Usual *usual, const Reading *reading, int classes,
-                    const estanet_verdict *verdict, Score *score, float *scratch) {
+                    const estanet_verdict *verdict, int64_t seen, Score *score, float *scratch) {
     float *mean = scratch;
     float split = divergence(verdict->logits, classes, mean, scratch + classes);
     float oddness = DIVERGENCE_WEIGHT * (split - USUAL_DIVERGENCE);
@@ -40,18 +38,16 @@ float estanet_score(const ScoreRule *rule, const Usual *usual, const Reading *re
                    (deviations(reading->distances[verdict->step], &usual[verdict->step]) +
                     deviations(reading->nearest, &usual[classes]));
     float activity = rule->background < 0 ? 1 : 1 - mean[rule->background];
-    score->oddness = follow(score->oddness, oddness, rule->span, verdict->frame);
-    score->activity =
-        follow(score->activity, activity, 1 + ACTIVITY_SPAN * rule->span, verdict->frame);
+    score->oddness = follow(score->oddness, oddness, rule->span, seen);
+    score->activity = follow(score->activity, activity, 1 + ACTIVITY_SPAN * rule->span, seen);
     return (IDLE_SHARE + (1 - IDLE_SHARE) * score->activity) / (1 + expf(-score->oddness));
 }
 
-void estanet_score_alert(const ScoreRule *rule, const estanet_verdict *verdict, Score *score,
-                         Alerts *alerts) {
+void estanet_score_alert(const ScoreRule *rule, const estanet_verdict *verdict, int64_t seen,
+                         Score *score, Alerts *alerts) {
     if (verdict->score < REARM * rule->threshold) score->raised = false;
     /* The first frames' average is too short to trust. */
-    if (score->raised || verdict->score < rule->threshold || (float)verdict->frame < rule->span)
-        return;
+    if (score->raised || verdict->score < rule->threshold || (float)seen < rule->span) return;
     score->raised = true;
     raise_alert(alerts, ESTANET_UNUSUAL, verdict->step, -1);
 }

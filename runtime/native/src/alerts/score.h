@@ -22,11 +22,12 @@ typedef struct {
     int32_t raised;
 } Score;
 
-/* `usual` and `reading` are NULL without a probe. `scratch` is (2, classes). */
+/* `usual` and `reading` are NULL without a probe. `seen` frames came before. `scratch` is (2,
+ * classes). */
 float estanet_score(const ScoreRule *rule, const Usual *usual, const Reading *reading, int classes,
-                    const estanet_verdict *verdict, Score *score, float *scratch);
+                    const estanet_verdict *verdict, int64_t seen, Score *score, float *scratch);
 /* Raises the alert as the score reaches the threshold. */
-void estanet_score_alert(const ScoreRule *rule, const estanet_verdict *verdict, Score *score,
-                         Alerts *alerts);
+void estanet_score_alert(const ScoreRule *rule, const estanet_verdict *verdict, int64_t seen,
+                         Score *score, Alerts *alerts);
 
 #endif

@@ -36,20 +36,21 @@ static int commonest(const int *actions) {
     return best;
 }
 
-void estanet_vote(const VoteRule *rule, int classes, Voter *voter, estanet_verdict *verdict) {
+void estanet_vote(const VoteRule *rule, int classes, Voter *voter, int64_t seen,
+                  estanet_verdict *verdict) {
     for (int detector = 0; detector < ESTANET_DETECTORS; detector++) {
         const float *logits = verdict->logits + detector * classes;
         int raw = 0;
         for (int i = 1; i < classes; i++)
             if (logits[i] > logits[raw]) raw = i;
-        int smoothed = mode_filter(rule, classes, voter, detector, verdict->frame, raw);
+        int smoothed = mode_filter(rule, classes, voter, detector, seen, raw);
         verdict->actions[detector] = rule->smoothing ? smoothed : raw;
     }
     verdict->votes = 0;
     for (int i = 0; i < 4; i++)
         verdict->votes += verdict->actions[PAIRS[i][0]] != verdict->actions[PAIRS[i][1]];
     bool flag = verdict->votes >= rule->threshold;
-    verdict->error = mode_filter(rule, classes, voter, FLAG, verdict->frame, flag);
+    verdict->error = mode_filter(rule, classes, voter, FLAG, seen, flag);
     verdict->step = commonest(verdict->actions);
 }
 

@@ -18,8 +18,9 @@ typedef struct {
 } Voter;
 
 void estanet_voter_lay_out(const VoteRule *rule, int classes, Voter *voter, Arena *arena);
-/* Sets the verdict's actions, votes, error and step from its frame and logits. */
-void estanet_vote(const VoteRule *rule, int classes, Voter *voter, estanet_verdict *verdict);
+/* Sets the verdict's actions, votes, error and step from its logits, after `seen` frames. */
+void estanet_vote(const VoteRule *rule, int classes, Voter *voter, int64_t seen,
+                  estanet_verdict *verdict);
 /* Rebuilds the counts from a history of `frames` frames. False if it holds an impossible value. */
 bool estanet_voter_recount(const VoteRule *rule, int classes, Voter *voter, int64_t frames);
 

@@ -11,7 +11,7 @@
 #include "error.h"
 #include "format/crc32.h"
 
-#define VERSION 1
+#define VERSION 2
 #define MAX_SECTIONS 256
 #define CURE "; copy or export the bundle again"
 

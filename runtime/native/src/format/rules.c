@@ -43,7 +43,7 @@ static estanet_status open_learnt(Rules *rules, const Container *file) {
     rules->scene = *scene;
     rules->has_probe = true;
     TRY(estanet_probe_open(&rules->probe, file, shape->features, shape->classes));
-    return estanet_order_open(&rules->order, file, shape->classes);
+    return estanet_task_open(&rules->task, file, shape->classes);
 }
 
 estanet_status estanet_rules_open(Rules *rules, const Container *file) {
@@ -58,4 +58,7 @@ estanet_status estanet_rules_open(Rules *rules, const Container *file) {
     return open_learnt(rules, file);
 }
 
-void estanet_rules_close(Rules *rules) { free(rules->classes); }
+void estanet_rules_close(Rules *rules) {
+    free(rules->classes);
+    estanet_task_close(&rules->task);
+}

@@ -2,8 +2,9 @@
 #ifndef ESTANET_RULES_H
 #define ESTANET_RULES_H
 
-#include "alerts/order.h"
+#include "alerts/scene.h"
 #include "alerts/score.h"
+#include "alerts/task.h"
 #include "alerts/vote.h"
 #include "network/network.h"
 
@@ -22,7 +23,7 @@ typedef struct {
     Probe probe;
     const Usual *usual; /* (C + 1): to each class, then to the nearest */
     SceneRule scene;
-    Order order;
+    Task task;
 } Rules;
 
 estanet_status estanet_rules_open(Rules *rules, const Container *file);

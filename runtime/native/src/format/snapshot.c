@@ -3,10 +3,11 @@
 
 #include "error.h"
 #include "format/crc32.h"
+#include "format/version1.h"
 #include "stream.h"
 
 #define MAGIC "ESTANETS"
-#define VERSION 1
+#define VERSION 2
 
 typedef struct {
     char magic[8];
@@ -34,15 +35,43 @@ static bool has_corrections(const estanet_stream *stream) {
     return false;
 }
 
+static void transfer_tracking(Cursor *cursor, const Rules *rules, Judge *judge) {
+    const Task *task = &rules->task;
+    Reading *reading = &judge->reading;
+    Runs *runs = &judge->runs;
+    Beam *beam = &runs->tracker.now;
+    size_t classes = (size_t)task->count, places = (size_t)most_places(task);
+    size_t context = (size_t)rules->probe.projection.rows;
+    transfer(cursor, &reading->clock, sizeof reading->clock);
+    transfer(cursor, reading->centred.values, rules->settings.shape.features * sizeof(float));
+    transfer(cursor, reading->recent.values + context, context * sizeof(float));
+    transfer(cursor, &judge->habit, sizeof judge->habit);
+    transfer(cursor, &runs->state, sizeof runs->state);
+    transfer(cursor, runs->blame.suspects, classes * sizeof(Suspect));
+    transfer(cursor, runs->alerts, BLAME_KINDS * classes * sizeof(RunAlert));
+    transfer(cursor, &beam->count, sizeof beam->count);
+    transfer(cursor, beam->places, places * sizeof(Place));
+    transfer(cursor, beam->marks, places * RUN_COUNT * MARK_COUNT * classes * sizeof(float));
+    transfer(cursor, beam->visits, places * most_visits(task) * sizeof(Visit));
+}
+
 /* The one list of what a snapshot holds. Returns its size. */
-static size_t transfer_all(estanet_stream *stream, char *to, const char *from, bool corrected) {
-    const Settings *settings = &stream->model->rules.settings;
+static size_t transfer_all(estanet_stream *stream, char *to, const char *from, uint32_t version,
+                           bool corrected) {
+    const Rules *rules = &stream->model->rules;
+    const Settings *settings = &rules->settings;
     Cursor cursor = {to, from, sizeof(Header)};
     Judge *judge = &stream->judge;
     transfer(&cursor, &judge->progress, sizeof judge->progress);
-    transfer(&cursor, judge->walk.latest, sizeof *judge->walk.latest);
-    transfer(&cursor, judge->walk.evidence, settings->shape.classes * sizeof(float));
-    transfer(&cursor, judge->walk.marks, (size_t)settings->shape.classes);
+    if (version == 1) {
+        if (from && rules->has_probe)
+            estanet_runs_from_version1(&rules->task, &judge->runs, from + cursor.at,
+                                       judge->progress.frames);
+        cursor.at += version1_order_size(settings->shape.classes);
+    } else {
+        transfer(&cursor, &judge->missed, sizeof judge->missed);
+        if (rules->has_probe) transfer_tracking(&cursor, rules, judge);
+    }
     transfer(&cursor, judge->voter.history,
              FILTER_COUNT * (size_t)settings->vote.window * sizeof(uint16_t));
     for (int i = 0; i < GRU_COUNT; i++)
@@ -61,7 +90,9 @@ static uint32_t checksum_of(const void *snapshot, size_t size) {
 }
 
 size_t estanet_snapshot_size(const estanet_stream *stream) {
-    return stream ? transfer_all((estanet_stream *)stream, NULL, NULL, has_corrections(stream)) : 0;
+    return stream ? transfer_all((estanet_stream *)stream, NULL, NULL, VERSION,
+                                 has_corrections(stream))
+                  : 0;
 }
 
 estanet_status estanet_snapshot(estanet_stream *stream, void *buffer, size_t size) {
@@ -70,7 +101,9 @@ estanet_status estanet_snapshot(estanet_stream *stream, void *buffer, size_t siz
     Header header = {MAGIC, VERSION, 0, stream->model->rules_file.checksum,
                      has_corrections(stream)};
     memcpy(buffer, &header, sizeof header);
-    transfer_all(stream, buffer, NULL, header.corrected);
+    if (stream->model->rules.has_probe)
+        estanet_runs_tidy(&stream->model->rules.task, &stream->judge.runs);
+    transfer_all(stream, buffer, NULL, VERSION, header.corrected);
     header.checksum = checksum_of(buffer, size);
     memcpy(buffer, &header, sizeof header);
     return estanet_stream_leave(stream, ESTANET_OK);
@@ -117,9 +150,9 @@ static estanet_status read_into(estanet_stream *stream, const void *buffer, size
     /* Backends that run the dense graph have no use for corrections, and leave them unread. */
     bool corrected = header.corrected && has_corrections(stream);
     bool has_surplus = header.corrected && !corrected;
-    size_t needed = transfer_all(stream, NULL, NULL, corrected);
+    size_t needed = transfer_all(stream, NULL, NULL, header.version, corrected);
     if (has_surplus ? size < needed : size != needed) return refuse("has the wrong size");
-    transfer_all(stream, NULL, buffer, corrected);
+    transfer_all(stream, NULL, buffer, header.version, corrected);
     return revive(stream, corrected) ? ESTANET_OK : refuse("holds an impossible state");
 }
 

@@ -8,7 +8,7 @@ static const char *const HALF_NAMES[HALF_COUNT] = {"standard", "sensitive"};
 static const char *const NORM_NAMES[HALF_COUNT] = {"standard.norm", "sensitive.norm"};
 
 /* The pool's two ends each get a large detector and then a small one: equal halves. */
-static const int TASK_ORDER[ESTANET_DETECTORS] = {E_ST, S_ST, S_LG, E_LG};
+static const int JOB_ORDER[ESTANET_DETECTORS] = {E_ST, S_ST, S_LG, E_LG};
 
 typedef struct {
     const Network *network;
@@ -52,7 +52,7 @@ void estanet_frame_lay_out(const Shape *shape, bool computed, Frame *frame, Aren
     for (int i = 0; i < ESTANET_DETECTORS; i++) {
         frame->detectors[i].from_input = take_floats(arena, 3 * widest);
         frame->detectors[i].hidden = take_operand(arena, shape->hidden);
-        frame->detectors[i].head = take_floats(arena, shape->classes);
+        frame->detectors[i].logits = take_floats(arena, shape->classes);
         if (!is_sensitive(i)) continue;
         frame->detectors[i].tad = take_floats(arena, tad_width);
         frame->detectors[i].modulated = take_operand(arena, shape->embedding);
@@ -91,8 +91,8 @@ static void modulate(const Batch *batch, int detector) {
     for (int i = 0; i < batch->count; i++) {
         Operand *modulated = &batch->frames[i]->detectors[detector].modulated;
         const float *tad = through[i].output, *embedded = through[i].input->values;
-        for (int j = 0; j < width; j++)
-            modulated->values[j] = tad[j] * embedded[j] + tad[width + j];
+        const float *weight = tad, *bias = tad + width; /* (E) each */
+        for (int j = 0; j < width; j++) modulated->values[j] = weight[j] * embedded[j] + bias[j];
         make_ready(network->kernel, &network->grus[detector].input, modulated);
     }
 }
@@ -106,16 +106,16 @@ static void classify(const Batch *batch, int detector) {
         Operand *hidden = &batch->frames[i]->detectors[detector].hidden;
         make_ready(network->kernel, head, hidden);
         x[i] = hidden;
-        y[i] = batch->frames[i]->detectors[detector].head;
+        y[i] = batch->frames[i]->detectors[detector].logits;
     }
     network->kernel->multiply(head, 0, head->panel_count, x, y, batch->count);
     for (int i = 0; i < batch->count; i++)
         memcpy(batch->frames[i]->logits + detector * head->rows, y[i], head->rows * sizeof(float));
 }
 
-static void detect(void *context, int task) {
+static void detect(void *context, int job) {
     const Batch *batch = context;
-    int detector = TASK_ORDER[task];
+    int detector = JOB_ORDER[job];
     if (is_sensitive(detector)) modulate(batch, detector);
     GruFrame through[MAX_BATCH] = {0};
     for (int i = 0; i < batch->count; i++) {

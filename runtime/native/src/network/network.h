@@ -36,7 +36,7 @@ typedef struct {
         float *tad;        /* (2, E): weights, then biases */
         Operand modulated; /* (E) */
         Operand hidden;    /* (H) */
-        float *head;       /* (C) */
+        float *logits;     /* (C) */
     } detectors[ESTANET_DETECTORS];
     float *logits; /* (4, C) */
 } Frame;

@@ -14,22 +14,22 @@ struct Pool {
     atomic_int unfinished;
     pthread_mutex_t lock; /* guards the fields below */
     pthread_cond_t wake;
-    Task task;
+    Job job;
     void *context;
-    int front, back; /* the tasks that nobody has claimed */
+    int front, back; /* the jobs that nobody has claimed */
     bool closing;
     int helper_count;
     pthread_t helpers[];
 };
 
-/* Called with the lock held; releases it while a task runs. */
+/* Called with the lock held; releases it while a job runs. */
 static void drain(Pool *pool, bool from_front) {
     while (pool->front < pool->back) {
         int index = from_front ? pool->front++ : --pool->back;
-        Task task = pool->task;
+        Job job = pool->job;
         void *context = pool->context;
         pthread_mutex_unlock(&pool->lock);
-        task(context, index);
+        job(context, index);
         atomic_fetch_sub(&pool->unfinished, 1);
         pthread_mutex_lock(&pool->lock);
     }
@@ -75,13 +75,13 @@ void estanet_pool_free(Pool *pool) {
     free(pool);
 }
 
-void estanet_pool_run(Pool *pool, Task task, void *context, int count) {
+void estanet_pool_run(Pool *pool, Job job, void *context, int count) {
     if (!pool || pool->owner != getpid() || atomic_exchange(&pool->taken, true)) {
-        for (int index = 0; index < count; index++) task(context, index);
+        for (int index = 0; index < count; index++) job(context, index);
         return;
     }
     pthread_mutex_lock(&pool->lock);
-    pool->task = task;
+    pool->job = job;
     pool->context = context;
     pool->front = 0;
     pool->back = count;
@@ -91,7 +91,7 @@ void estanet_pool_run(Pool *pool, Task task, void *context, int count) {
     pthread_mutex_lock(&pool->lock);
     drain(pool, true);
     pthread_mutex_unlock(&pool->lock);
-    /* A helper is inside its last task: that ends sooner than a sleeping thread would wake. */
+    /* A helper is inside its last job: that ends sooner than a sleeping thread would wake. */
     while (atomic_load(&pool->unfinished) > 0) sched_yield();
     atomic_store(&pool->taken, false);
 }

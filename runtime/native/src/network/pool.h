@@ -1,16 +1,16 @@
-/* Helper threads that share a frame's tasks, and sleep between frames. */
+/* Helper threads that share a frame's jobs, and sleep between frames. */
 #ifndef ESTANET_POOL_H
 #define ESTANET_POOL_H
 
 typedef struct Pool Pool;
-typedef void (*Task)(void *context, int index);
+typedef void (*Job)(void *context, int index);
 
 /* NULL when memory or threads run out. */
 Pool *estanet_pool_new(int helpers);
 void estanet_pool_free(Pool *pool);
-/* Runs tasks 0 to count - 1 and returns when all are done. The caller takes them from the front
+/* Runs jobs 0 to count - 1 and returns when all are done. The caller takes them from the front
  * and the helpers from the back, so each tends to keep its own weights in its cache. The caller
  * works alone when the pool is NULL or serves another call. */
-void estanet_pool_run(Pool *pool, Task task, void *context, int count);
+void estanet_pool_run(Pool *pool, Job job, void *context, int count);
 
 #endif
