@@ -1,0 +1,1 @@
+"""The station's HTTP side: the API, the pages, and who may reach them."""

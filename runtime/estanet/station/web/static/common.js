@@ -1,0 +1,99 @@
+// What both pages share. Names reach the page only as text nodes, never as markup.
+
+export const byId = (id) => document.getElementById(id);
+
+export function el(tag, className, ...children) {
+  const node = document.createElement(tag);
+  if (className) node.className = className;
+  node.append(...children.filter((child) => child != null && child !== false));
+  return node;
+}
+
+// Leaves equal text alone, so that a screen reader does not say it again.
+export function setText(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}
+
+const ICONS = {
+  tick: "M4 13l5 5L20 6",
+  cross: "M5 5l14 14M19 5L5 19",
+  play: "M8 4.5l12 7.5-12 7.5z",
+  pause: "M8 5v14M16 5v14",
+  warning: "M12 3L2 21h20zM12 10v4M12 17.6v.1",
+  stop: "M8 2h8l6 6v8l-6 6H8l-6-6V8zM12 7v6M12 17v.1",
+  unknown: "M8 8a4 4 0 1 1 6 3.5c-1.5 1-2 1.5-2 3.5M12 20v.1",
+};
+
+export function icon(name) {
+  const make = (tag) => document.createElementNS("http://www.w3.org/2000/svg", tag);
+  const svg = make("svg");
+  svg.setAttribute("viewBox", "0 0 24 24");
+  svg.setAttribute("class", "icon");
+  svg.setAttribute("aria-hidden", "true");
+  svg.appendChild(make("path")).setAttribute("d", ICONS[name]);
+  return svg;
+}
+
+export const RESULTS = {
+  correct: { words: "Correct", icon: "tick" },
+  mistake: { words: "Mistake", icon: "cross" },
+  incomplete: { words: "Not fully seen", icon: "unknown" },
+};
+
+export const MISTAKES = {
+  skipped: "Skipped",
+  out_of_order: "Out of order",
+  repeated: "Repeated",
+  too_short: "Too short",
+  too_long: "Too long",
+};
+const CAUTIONS = { inconsistent: "Looks off", unusual: "Unusual", unfamiliar: "Unfamiliar scene" };
+
+export const kindName = (kind) => MISTAKES[kind] ?? CAUTIONS[kind] ?? kind;
+export const alertTitle = ({ kind, step }) =>
+  kind === "unfamiliar" ? kindName(kind) : `${kindName(kind)}: ${step}`;
+
+export function clock(seconds) {
+  const whole = Math.floor(seconds);
+  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
+}
+
+export const pause = (seconds) => new Promise((wake) => setTimeout(wake, 1000 * seconds));
+
+export async function request(path, method = "GET") {
+  const limit = new AbortController();
+  setTimeout(() => limit.abort(), 8000);
+  const answer = await fetch(path, { method, signal: limit.signal });
+  if (answer.status === 401) location.reload(); // which shows the sign-in form
+  return answer;
+}
+
+export async function api(path, method) {
+  const answer = await request(path, method);
+  const body = await answer.json();
+  if (!answer.ok) throw new Error(typeof body.detail === "string" ? body.detail : "Refused.");
+  return body;
+}
+
+export async function loadStation(page) {
+  for (;; await pause(1)) {
+    const station = await api("/api/station").catch(() => null);
+    if (!station) continue;
+    byId("title").textContent = `${station.name} · ${station.procedure}`;
+    document.title = `${page} · ${station.name}`;
+    return station;
+  }
+}
+
+export function showProblems(problems) {
+  const list = byId("problems");
+  if (list.textContent === problems.join("")) return;
+  list.replaceChildren(...problems.map((text) => el("li", "", icon("warning"), text)));
+}
+
+// Calls back every few seconds, with null while the station does not answer.
+export async function watchHealth(show) {
+  for (;; await pause(3)) {
+    show(await request("/healthz").then((answer) => answer.json()).catch(() => null));
+  }
+}

@@ -1,0 +1,31 @@
+import fcntl
+import os
+from types import SimpleNamespace
+
+import pytest
+
+from estanet_bench.demo import assembly, assembly_film
+from estanet_bench.station.process import jpegs_of
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """What `make station` builds, from smaller films. Test processes share one build."""
+    root = tmp_path_factory.getbasetemp()
+    root = root.parent if os.getenv("PYTEST_XDIST_WORKER") else root
+    folder = root / "assembly"
+    with (root / "assembly.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (folder / "station.yaml").exists():
+            assembly.build(folder, width=160)
+    jpegs = jpegs_of(folder / "shift.mp4", assembly_film.FPS)
+    moments = assembly_film.perform(assembly.SHIFT, assembly.SHIFT_SEED)
+    steps = [moment.step for moment in moments]
+    starts = [n for n in range(1, len(steps)) if steps[n] == 0 and steps[n - 1] is None]
+    return SimpleNamespace(
+        folder=folder,
+        bundle=folder / "sensor.estanet",
+        video=folder / "shift.mp4",
+        jpegs=jpegs,
+        faulty=jpegs[starts[1] - 15 : starts[2]] + jpegs[-30:],  # with no battery, then a pause
+    )

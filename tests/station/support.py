@@ -1,0 +1,74 @@
+"""A station inside the test's process, which is quicker than starting one."""
+
+import queue
+import shutil
+import subprocess
+import threading
+from contextlib import contextmanager
+
+import pytest
+import yaml
+
+from estanet.station.config import read_config
+from estanet.station.station import load_model
+from estanet.station.web.server import serve
+from estanet_bench.station.process import Client
+from estanet_bench.station.receivers import MOSQUITTO
+
+needs_mosquitto = pytest.mark.skipif(not MOSQUITTO, reason="needs mosquitto")
+needs_openssl = pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
+
+TOKEN = "a-long-enough-token-for-tests"
+BATTERY = "Insert the battery"
+ODD_NAME = '=<img src=x onerror=alert(1)>/+#% "ü"'
+
+
+@contextmanager
+def serving(folder, bundle, **settings):
+    """Gives a client. Unless `settings` say otherwise, there is one camera: bench, which pushes."""
+    config = {"bundle": str(bundle), "listen": "127.0.0.1:0", "cameras": {"bench": "push"}}
+    (folder / "station.yaml").write_text(yaml.safe_dump({**config, **settings}, sort_keys=False))
+    stop, ready = threading.Event(), queue.SimpleQueue()
+
+    def run():
+        try:
+            config = read_config(folder / "station.yaml")
+            with load_model(config) as model:
+                serve(config, model, stop, ready.put)
+        except Exception as error:
+            ready.put(error)
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    try:
+        url = ready.get()
+        if isinstance(url, Exception):
+            raise url
+        yield Client(int(url.rpartition(":")[2]), settings.get("token"))
+    finally:
+        stop.set()
+        thread.join()
+    assert ready.empty(), ready.get()
+
+
+def play(station, jpegs, camera="bench", first=0):
+    return [station.push(camera, jpeg, n / 10) for n, jpeg in enumerate(jpegs, first)]
+
+
+def play_run(station, jpegs, camera="bench"):
+    """Gives the one run that the pictures show."""
+    closed = [run for verdict in play(station, jpegs, camera) for run in verdict["runs"]]
+    (run,) = closed
+    return run
+
+
+def write_certificate(folder):
+    certificate, key = folder / "certificate.pem", folder / "key.pem"
+    line = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
+    names = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
+    subprocess.run(
+        [*line.split(), *names, "-out", certificate, "-keyout", key],
+        check=True,
+        capture_output=True,
+    )
+    return certificate, key

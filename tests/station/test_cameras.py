@@ -1,0 +1,128 @@
+import io
+import socket
+import time
+from itertools import groupby
+
+import numpy as np
+import pytest
+from PIL import Image
+from prometheus_client.parser import text_string_to_metric_families
+
+import estanet
+from estanet_bench.demo import assembly_film
+from estanet_bench.station.process import wait_for
+from tests.station.support import BATTERY, play, play_run, serving
+from tests.video.camera import PASSWORD, Camera
+
+
+def test_a_pushed_shift_gives_the_librarys_verdicts_and_the_planted_mistake(demo, tmp_path):
+    events = []
+    with serving(tmp_path, demo.bundle) as station:
+        station.listen(events.append, "only=alert,run,step")
+        answers = play(station, demo.jpegs)
+        runs, scraped = station.json("/api/runs"), station.request("/metrics").body.decode()
+        for query in ("camra=bench", "day=monday", "limit=0", "result=good"):
+            assert station.request(f"/api/runs?{query}").status == 422
+        assert station.json("/api/runs?ok=false") == [runs[1]]
+        assert station.json(f"/api/runs?day={runs[0]['ended_at'][:10]}&limit=1") == [runs[0]]
+        assert station.request(f"/api/alerts/{runs[1]['alerts'][0]['id']}/picture").status == 404
+
+    stream = estanet.load(demo.bundle).stream(continuous=True)
+    stream.end_run(interrupted=True)
+    verdicts = [stream.step_image(np.asarray(Image.open(io.BytesIO(j)))) for j in demo.jpegs]
+    assert [(a["frame"], a["current"], a["score"]) for a in answers] == [
+        (v.frame, v.current, v.score) for v in verdicts
+    ]
+    expected = [run.to_json() for verdict in verdicts for run in verdict.runs]
+    assert [run["steps"] for run in runs[::-1]] == [run["steps"] for run in expected]
+    assert [run["result"] for run in runs] == ["correct", "mistake", "correct"]
+    assert [visit["step"] for visit in runs[0]["steps"]] == list(assembly_film.STEPS)
+    (skip,) = (alert for alert in runs[1]["alerts"] if alert["kind"] == "skipped")
+    (told,) = (event for event in events if event["id"] == skip["id"])
+    assert (told["step"], told["run_id"]) == (BATTERY, runs[1]["id"])
+    assert [e["id"] for e in events if e["event"] == "run"] == [run["id"] for run in runs[::-1]]
+    changes = [step for step, _ in groupby([None, *(v.current for v in verdicts)])][1:]
+    assert [event["step"] for event in events if event["event"] == "step"] == changes
+
+    samples = [s for family in text_string_to_metric_families(scraped) for s in family.samples]
+    assert all(sample.name.startswith("estanet_") for sample in samples)
+    assert f'estanet_frames_total{{camera="bench"}} {len(demo.jpegs)}.0' in scraped
+    assert 'estanet_runs_total{camera="bench",result="mistake"} 1.0' in scraped
+
+
+def test_pushed_frames_keep_the_senders_time(demo, tmp_path):
+    jpeg = demo.jpegs[0]
+    with serving(tmp_path, demo.bundle) as station:
+        times = (100, 100.03, 100.1, 100.5, 160.5)
+        assert [station.push("bench", jpeg, t)["frame"] for t in times] == [0, 0, 1, 5, 605]
+        assert station.request("/api/cameras/bench/frames?time=1e10", "POST", jpeg).status == 400
+        again = station.push("bench", jpeg, 0)["frame"]  # the sender has started again
+        assert station.push("bench", jpeg, 0.2)["frame"] == again + 2 > 607
+        time.sleep(0.6)
+        assert station.json("/api/cameras/bench/frames", "POST", jpeg)["frame"] >= again + 7
+
+
+def test_a_bad_upload_is_refused_and_changes_nothing(demo, tmp_path):
+    jpeg, png, path = demo.jpegs[0], io.BytesIO(), "/api/cameras/bench/frames"
+    Image.new("RGB", (8, 8)).save(png, "PNG")
+    size = jpeg.index(b"\xff\xc0") + 5
+    huge = jpeg[:size] + b"\x1f\x00\x1f\x00" + jpeg[size + 4 :]
+    cameras = {"bench": "push", "film": str(demo.video)}
+    with serving(tmp_path, demo.bundle, cameras=cameras, upload_megabytes=0.02) as station:
+        for body in (b"", png.getvalue(), jpeg[:-900], huge):
+            assert station.request(path, "POST", body).status == 400
+        assert station.request(path, "POST", bytes(30_000)).status == 413
+        assert station.request(path, "POST", iter([bytes(15_000)] * 2)).status == 413  # in chunks
+        assert station.request(f"{path}?time=nan", "POST", jpeg).status == 422
+        assert station.request("/api/cameras/other/frames", "POST", jpeg).status == 404
+        assert station.request("/api/cameras/film/frames", "POST", jpeg).status == 409
+        assert station.json(path, "POST", jpeg)["frame"] == 0
+
+
+@pytest.mark.parametrize("cause", ["silence", "request", "stop"])
+def test_a_run_that_is_cut_off_is_stored_as_interrupted(demo, tmp_path, cause):
+    with serving(tmp_path, demo.bundle, silence_seconds=2 if cause == "silence" else 60) as station:
+        under_way = play(station, demo.jpegs[:70])[-1]["progress"]["run_id"]
+        if cause == "request":
+            station.json("/api/cameras/bench/end?interrupted=true", "POST")
+        if cause != "stop":
+            assert wait_for(lambda: station.json("/api/runs"))
+    with serving(tmp_path, demo.bundle) as station:
+        (run,) = station.json("/api/runs")
+    assert (run["id"], run["ok"], run["unseen"]) == (under_way, True, ["interrupted"])
+
+
+def test_a_recording_ends_with_its_run(demo, tmp_path):
+    moments = assembly_film.perform([[0]], seed=9)[12:-30]
+    assembly_film.write_film(tmp_path / "start.mp4", moments, 160)
+    with serving(tmp_path, demo.bundle, cameras={"film": "start.mp4"}) as station:
+        assert wait_for(lambda: station.json("/api/cameras")[0]["status"] == "ended")
+        assert station.json("/api/cameras")[0]["verdict"]["frame"] == len(moments) - 1
+        assert station.json("/healthz")["status"] == "ok"
+
+
+def test_dead_cameras_hold_up_no_other_come_back_and_show_no_password(demo, tmp_path, caplog):
+    caplog.set_level("INFO")
+    with Camera(fps=10, lifetime=240) as camera, socket.create_server(("127.0.0.1", 0)) as mute:
+        camera.is_cut = True
+        silent = f"rtsp://admin:{PASSWORD}@127.0.0.1:{mute.getsockname()[1]}/{PASSWORD}"
+        cameras = {"rtsp": camera.url, "silent": silent, "bench": "push"}
+        with serving(tmp_path, demo.bundle, cameras=cameras) as station:
+            events = []
+            station.listen(events.append, "only=status")
+
+            def status():
+                return station.json("/healthz")["cameras"]["rtsp"]["status"]
+
+            assert not play_run(station, demo.faulty)["ok"]
+            assert status() == "down" and station.json("/healthz")["status"] == "degraded"
+            assert station.request("/healthz?strict=true").status == 503
+            for is_cut in (False, True, False):
+                camera.is_cut = is_cut
+                assert wait_for(lambda: status() == ("down" if camera.is_cut else "up"))
+            picture = station.request("/api/cameras/rtsp/picture").body
+            paths = ("/healthz", "/metrics", "/api/cameras", "/api/station", "/api/runs")
+            said = [station.request(path).body for path in paths]
+    assert Image.open(io.BytesIO(picture)).size == (64, 48)
+    assert "rtsp is up" in caplog.text and PASSWORD not in f"{said}{events}{caplog.text}"
+    assert PASSWORD.encode() not in (tmp_path / "runs.sqlite").read_bytes()
