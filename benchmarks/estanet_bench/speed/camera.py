@@ -98,7 +98,7 @@ def camera_table(
         ("", "FPS", "against PyTorch", "delay ms", "p99", *STAGES, "cameras a core"),
         [
             *(_row(result, results[0], first.fps) for result in results),
-            (decoding.name, number(float(np.median(decoding.rates())))),
+            (decoding.name, number(float(np.median(decoding.rates()))), *[""] * (4 + len(STAGES))),
         ],
         f"Medians of {rounds} rounds, in which the rows take turns; every frame goes through the "
         "extractor. The delay runs from a decoded picture to its verdict, and a camera and its "

@@ -50,7 +50,7 @@ def _change(before: _Bytes, after: _Bytes) -> Floats:
 
 
 def _unexplained(before: _Bytes, after: _Bytes) -> _Bytes:
-    """The change in each pixel that a shift of the whole picture, or of its light, does not explain."""
+    """Each pixel's change that no shift of the whole picture, or of its light, explains."""
     height, width, _ = after.shape
     down, across = _shift(before[..., 1], after[..., 1])
     moved = np.roll(before, (down, across), axis=(0, 1))
@@ -75,7 +75,8 @@ def _shift(before: _Bytes, after: _Bytes) -> tuple[int, int]:
         np.fft.rfft2((each - each.mean(dtype=FLOAT32)) * window) for each in (before, after)
     )
     cross = second * first.conj()
-    peak = int(np.fft.irfft2(cross / np.sqrt(np.abs(cross) + 1e-6), (height, width)).argmax())
+    cross /= np.sqrt(np.abs(cross) + 1e-6)  # half whitened, or a sharp time stamp would win
+    peak = int(np.fft.irfft2(cross, (height, width)).argmax())
     down, across = divmod(peak, width)
     return down - height * (2 * down > height), across - width * (2 * across > width)
 

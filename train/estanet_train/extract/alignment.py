@@ -18,9 +18,9 @@ BACKGROUND = -1
 _ROUNDS = 3
 _RIDGE = 0.3  # against a feature's variance
 _TRUST = 3.0  # a labelled run counts as so many proposed ones
-_EVIDENCE = 40.0  # nats that a step of usual length gives, where the classifier is sure
+_EVIDENCE = 50.0  # nats that a step of usual length gives, where the classifier is sure
 # Costs, in nats.
-_SKIP = 5.0  # each step that is passed over
+_SKIP = 4.0  # each step that is passed over
 _BACK = 20.0  # going back to an earlier step
 _PAUSE = 3.0  # background where no labelled run has any
 _SPREAD = 0.4  # of the logarithm of a step's duration
