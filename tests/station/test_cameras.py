@@ -50,6 +50,19 @@ def test_a_pushed_shift_gives_the_librarys_verdicts_and_the_planted_mistake(demo
     assert 'estanet_runs_total{camera="bench",result="mistake"} 1.0' in scraped
 
 
+def test_a_caution_is_kept_with_its_run_and_can_be_marked(demo, tmp_path):
+    covered = io.BytesIO()
+    Image.new("RGB", (160, 120), "magenta").save(covered, "JPEG")
+    with serving(tmp_path, demo.bundle, pictures=True) as station:
+        answers = play(station, demo.jpegs[:70] + [covered.getvalue()] * 130)
+        station.json("/api/cameras/bench/end?interrupted=true", "POST")
+        (told,) = (a for each in answers for a in each["alerts"] if a["kind"] == "unfamiliar")
+        station.json(f"/api/alerts/{told['id']}/mark/wrong", "PUT")
+        run = station.json(f"/api/runs/{told['run_id']}")
+    (kept,) = (each for each in run["cautions"] if each["id"] == told["id"])
+    assert kept["picture"] and kept["mark"] == "wrong" and "unfamiliar" in run["unseen"]
+
+
 def test_pushed_frames_keep_the_senders_time(demo, tmp_path):
     jpeg = demo.jpegs[0]
     with serving(tmp_path, demo.bundle) as station:

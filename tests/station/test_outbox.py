@@ -22,6 +22,10 @@ def ids(records):
     return list(dict.fromkeys(record["id"] for record in records))
 
 
+def raised(run):
+    return sorted(run["alerts"] + run["cautions"], key=lambda alert: alert["time"])
+
+
 def test_a_webhook_gets_all_in_order_across_refusals_and_a_restart(demo, tmp_path, caplog):
     with Hook() as hook:
         url = hook.url.replace("//", "//me:s3cret@") + "?key=s3cret"
@@ -30,13 +34,13 @@ def test_a_webhook_gets_all_in_order_across_refusals_and_a_restart(demo, tmp_pat
         with serving(tmp_path, demo.bundle, webhook=webhook) as station:
             run = play_run(station, demo.faulty)
             assert wait_for(lambda: "302" in str(station.json("/healthz")["problems"]))
-            assert station.json("/healthz")["sinks"]["webhook"]["waiting"] == len(run["alerts"]) + 1
+            assert station.json("/healthz")["sinks"]["webhook"]["waiting"] == len(raised(run)) + 1
         hook.status = 200
         with serving(tmp_path, demo.bundle, webhook=webhook):
             assert wait_for(lambda: hook.records("run")) == [run]
         with serving(tmp_path, demo.bundle, webhook=webhook) as station:
             assert station.json("/healthz")["sinks"]["webhook"] == {"ok": True, "waiting": 0}
-    assert [record["id"] for _, record in hook.messages] == ids([*run["alerts"], run])
+    assert [record["id"] for _, record in hook.messages] == ids([*raised(run), run])
     headers, _ = hook.messages[-1]
     assert (headers["Idempotency-Key"], headers["X-Line"]) == (run["id"], "2")
     assert headers["Authorization"] == f"Basic {base64.b64encode(b'me:s3cret').decode()}"
@@ -91,7 +95,7 @@ def test_alerts_go_on_while_the_disk_fails_and_a_kill_leaves_a_will(demo, tmp_pa
             resource.prlimit(pid, resource.RLIMIT_FSIZE, (0, endless))  # no file can be written
             run = play_run(station, demo.faulty)
             assert wait_for(lambda: broker.records("run") and events[-1] == run)
-            assert ids(broker.records("alert")) == ids(run["alerts"]) == ids(events[:-1])
+            assert ids(broker.records("alert")) == ids(raised(run)) == ids(events[:-1])
             assert "cannot be saved" in station.json("/healthz")["problems"][0]
             assert b"estanet_storage_up 0.0" in station.request("/metrics").body
             assert station.json("/api/runs") == []

@@ -37,6 +37,7 @@ def made_up_run(number: int, day: date, chance: random.Random) -> Record:
         **{"start": 0.0, "end": now, "started_at": at, "ended_at": at, "ok": not skipped},
         "steps": steps,
         "alerts": [{"id": f"{id}a", **alert, "step": s, "message": "Made up."} for s in skipped],
+        "cautions": [],
         "unseen": ["gap"] if chance.random() < 0.03 else [],
     }
     return {**run, "result": result_of(run)}

@@ -14,7 +14,7 @@ from estanet.station.events import Events
 from estanet.station.metrics import Metrics
 from estanet.station.recorder import Recorder
 from estanet.station.records import Record, new_id, wall_time
-from estanet.verdict import KINDS
+from estanet.verdict import KINDS, RUN_KINDS
 from estanet.video.picture import Picture
 from estanet.video.preprocessing import Pixels
 
@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 
 _BETWEEN_DRAFTS = 5.0  # seconds; a new step or alert is stored at once
 _RECENT_ALERTS = 64
+_MOST_CAUTIONS = 100  # in one run's record
+_CAUTION_FIELDS = ("id", "kind", "step", "time", "at", "message")
 _VERDICT_FIELDS = ("current", "step", "done", "allowed", "familiar", "error", "votes", "score")
 
 
@@ -49,6 +51,7 @@ class Camera:
         self._last_run: Record | None = None
         self._zero = 0.0  # the wall-clock time of the stream's frame 0
         self._ids: dict[int, str] = {}  # of the runs not yet closed, by number
+        self._cautions: dict[str, list[Record]] = {}  # of the same runs, by id
         self._announced: dict[Alert, Record] = {}
         self._drafted: tuple[object, float] = None, 0.0  # what the open run held, and when
         self.stream = self._new_stream()
@@ -165,20 +168,26 @@ class Camera:
     def _id_of(self, run: Run) -> str:
         if run.number not in self._ids:
             self._ids[run.number] = new_id()
+            self._cautions[self._ids[run.number]] = []
         return self._ids[run.number]
 
     def _announce(self, alert: Alert, runs: Sequence[Run]) -> Record:
-        """Once for each alert. One that comes between runs belongs to none."""
+        """Once for each alert. A caution is one that does not decide its run's result."""
         if alert not in self._announced:
+            is_caution = alert.kind not in RUN_KINDS
+            owners = runs[-1:] if is_caution else [run for run in runs if alert in run.alerts]
+            run_id = self._id_of(owners[0]) if owners else None
             self._announced[alert] = record = self._record(
                 "alert",
                 at=wall_time(self._zero + alert.time),
                 time=round(alert.time, 3),
-                run_id=next((self._id_of(run) for run in runs if alert in run.alerts), None),
+                run_id=run_id,
                 kind=alert.kind,
                 step=alert.step,
                 message=alert.message,
             )
+            if is_caution and run_id and len(self._cautions[run_id]) < _MOST_CAUTIONS:
+                self._cautions[run_id].append({key: record[key] for key in _CAUTION_FIELDS})
             self._outlets.events.publish(record)
             self._outlets.recorder.add_alert(record, self.jpeg)
             self._outlets.metrics.alerts.labels(self.name, alert.kind).inc()
@@ -191,6 +200,7 @@ class Camera:
             entry.update(id=announced["id"], at=announced["at"])
         return {
             **record,
+            "cautions": list(self._cautions[record["id"]]),
             "result": records.result_of(record),
             "started_at": wall_time(self._zero + run.start),
             "ended_at": wall_time(self._zero + run.end),
@@ -198,7 +208,7 @@ class Camera:
 
     def _close(self, run: Run) -> Record:
         record = self._run_record(run)
-        del self._ids[run.number]
+        del self._cautions[self._ids.pop(run.number)]
         self._outlets.recorder.add_run(record, then=self._stored)
         self._outlets.metrics.runs.labels(self.name, record["result"]).inc()
         for step, seconds in ({} if run.unseen else records.step_seconds(record)).items():
@@ -213,10 +223,12 @@ class Camera:
     def _keep(self, run: Run | None) -> Record | None:
         """Stores the run under way, so that a kill leaves it behind."""
         for number in self._ids.keys() - {run and run.number}:  # a false start
-            self._outlets.recorder.drop_open_run(self._ids.pop(number))
+            self._outlets.recorder.drop_open_run(self._ids[number])
+            del self._cautions[self._ids.pop(number)]
         record = self._run_record(run) if run else None
         if run and record:
-            content, now = (record["id"], len(run.steps), len(run.alerts)), time.monotonic()
+            content = record["id"], *(len(record[key]) for key in ("steps", "alerts", "cautions"))
+            now = time.monotonic()
             if content != self._drafted[0] or now > self._drafted[1] + _BETWEEN_DRAFTS:
                 self._outlets.recorder.keep_open_run(record)
                 self._drafted = content, now

@@ -19,7 +19,7 @@ from estanet.station.store import connect
 _CSV_PAGE = 1000  # runs; each page is a read of its own, so a slow download blocks nothing
 _CSV_COLUMNS = (
     *("id", "station", "camera", "run", "started_at", "ended_at", "seconds", "result"),
-    *("unseen", "missed", "alerts"),
+    *("unseen", "missed", "alerts", "cautions"),
 )
 
 
@@ -124,7 +124,7 @@ class History:
         return [json.loads(row["record"]) for row in rows]
 
     def _with_marks(self, runs: list[Record]) -> list[Record]:
-        alerts = {alert["id"]: alert for run in runs for alert in run["alerts"]}
+        alerts = {alert["id"]: alert for run in runs for alert in run["alerts"] + run["cautions"]}
         for row in self._rows(
             "SELECT value AS id, (SELECT mark FROM alerts WHERE id = value) AS mark, EXISTS"
             " (SELECT 1 FROM pictures WHERE alert = value AND expires > ?) AS picture"
@@ -146,7 +146,10 @@ def _csv_row(run: Record, steps: Sequence[str]) -> list[object]:
         "seconds": round(run["end"] - run["start"], 2),
         "unseen": "; ".join(run["unseen"]),
         "missed": "; ".join(missed_steps(run)),
-        "alerts": "; ".join(f"{alert['kind']}: {alert['step']}" for alert in run["alerts"]),
+        **{
+            key: "; ".join(f"{alert['kind']}: {alert['step']}" for alert in run[key])
+            for key in ("alerts", "cautions")
+        },
     }
     times = [round(seconds[step], 2) if step in seconds else "" for step in steps]
     return [*(cells[column] for column in _CSV_COLUMNS), *times]

@@ -193,9 +193,7 @@ async function catchUp() {
   if (!cameras) return;
   camera = cameras.find((each) => each.name === name) ?? { status: "down", cause: "no camera has this name" };
   const progress = camera.verdict?.progress;
-  for (const alert of progress?.alerts ?? []) {
-    if (alert.kind in MISTAKES) raise({ ...alert, run_id: progress.run_id }, false);
-  }
+  for (const alert of progress?.alerts ?? []) raise({ ...alert, run_id: progress.run_id }, false);
   render();
 }
 

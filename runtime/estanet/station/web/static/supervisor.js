@@ -1,5 +1,5 @@
 import {
-  MISTAKES, alertTitle, api, byId, clock, el, icon, loadStation, showProblems, watchHealth,
+  alertTitle, api, byId, clock, el, icon, loadStation, showProblems, watchHealth,
 } from "./common.js";
 import {
   dayChart, markTable, missedTable, note, resultBadge, seconds, table, tiles, timeTable, track,
@@ -21,7 +21,6 @@ let shown = "", asked = 0, failure = null;
 
 // As the station's own clock read, so that it agrees with the filter by day.
 const when = (time) => time.slice(0, 19).replace("T", " ");
-const isMistake = (alert) => alert.kind in MISTAKES;
 
 function timeline(run, visits, alerts) {
   return track(run.start, run.end, [
@@ -33,9 +32,9 @@ function timeline(run, visits, alerts) {
 function runRow(run) {
   const open = Object.assign(el("button", "", when(run.started_at)), { id: `open-${run.id}` });
   open.onclick = () => openRun(run.id);
-  const mistakes = run.alerts.filter(isMistake), others = run.alerts.length - mistakes.length;
-  const words = [...mistakes.map(alertTitle), ...(others ? [`${others} other`] : [])];
-  return [open, run.camera, resultBadge(run.result), clock(run.end - run.start), timeline(run, run.steps, mistakes), words.join("; ")];
+  const cautions = run.cautions.length;
+  const words = [...run.alerts.map(alertTitle), ...(cautions ? [`${cautions} caution${cautions > 1 ? "s" : ""}`] : [])];
+  return [open, run.camera, resultBadge(run.result), clock(run.end - run.start), timeline(run, run.steps, run.alerts), words.join("; ")];
 }
 
 function alertCard(run, alert) {
@@ -69,10 +68,11 @@ function alertCard(run, alert) {
 async function openRun(id) {
   const run = await api(`/api/runs/${id}`).catch(() => null);
   if (!run) return;
-  const named = [...run.steps, ...run.alerts.filter(isMistake)].map((each) => each.step);
+  const named = [...run.steps, ...run.alerts].map((each) => each.step);
+  const raised = [...run.alerts, ...run.cautions];
   const rows = [...new Set([...order, ...named])].map((step) => {
     const visits = run.steps.filter((visit) => visit.step === step);
-    const alerts = run.alerts.filter((alert) => alert.step === step);
+    const alerts = raised.filter((alert) => alert.step === step);
     const time = visits.reduce((sum, visit) => sum + visit.end - visit.start, 0);
     const absent = alerts.some((alert) => alert.kind === "skipped") ? el("span", "result mistake", icon("cross"), "Skipped") : "–";
     return [step, timeline(run, visits, alerts), visits.length ? seconds(time) : absent];
@@ -82,7 +82,7 @@ async function openRun(id) {
   byId("run-body").replaceChildren(
     el("p", "", resultBadge(run.result), ` · ${seconds(run.end - run.start)}`, unseen && ` · Not all was seen: ${unseen}.`),
     table(["Step", "Timeline (a black tick is an alert)", "Time"], rows, ""),
-    ...run.alerts.map((alert) => alertCard(run, alert)));
+    ...raised.map((alert) => alertCard(run, alert)));
   if (!byId("run").open) byId("run").showModal();
 }
 
