@@ -2,11 +2,12 @@
 
 import tempfile
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -130,10 +131,12 @@ def _turn(
     for _ in islice(source, ahead):
         pass  # decoded during the others' turns, so they would come free
     times: list[list[float]] = []
+    stages: list[Callable[[Any], Any]] = [next, pipeline.scale, pipeline.extract, pipeline.detect]
     clock, cpu = time.perf_counter, time.process_time()
     while len(times) < frames and (not times or clock() - times[0][0] < _TURN):
-        marks, value = [clock()], source
-        for stage in (next, pipeline.scale, pipeline.extract, pipeline.detect):
+        marks = [clock()]
+        value: Any = source
+        for stage in stages:
             value = stage(value)
             marks.append(clock())
         times.append(marks)

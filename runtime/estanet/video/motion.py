@@ -46,7 +46,7 @@ def _change(before: _Bytes, after: _Bytes) -> Floats:
     change = _patch_means(np.maximum(before, after) - np.minimum(before, after))
     if _calm(change) > _SHAKEN:
         change = np.minimum(change, _patch_means(_unexplained(before, after)))
-    return np.maximum(change - _calm(change), FLOAT32.type(0))
+    return np.asarray(np.maximum(change - _calm(change), 0), FLOAT32)
 
 
 def _unexplained(before: _Bytes, after: _Bytes) -> _Bytes:
