@@ -282,3 +282,10 @@ def test_a_video_with_no_rate_needs_one(run, tmp_path):
     for rate in (5, 2.5):
         succeeded(run("--source-fps", rate, rows=label_rows("one"), videos=video))
         assert len(np.load(tmp_path / "data" / "features" / "one.npy")) == 300 / rate
+
+
+def test_an_error_costs_an_uncut_video_only_that_run(run, tmp_path):
+    rows = [("one", n / 2, n / 2 + 0.5, "abcd"[n % 4], int(n == 5)) for n in range(12)]
+    succeeded(run(rows=rows, header=("recording", "start", "end", "step", "error")))
+    dataset = Dataset(tmp_path / "data")
+    assert [len(each) for each in dataset.error_free(dataset.split.train)] == [20, 20]

@@ -128,7 +128,8 @@ class _Order:
             else:
                 passed = self._places[place : state // 2] if step != BACKGROUND else []
                 skipped = tuple(step for step, always in passed if always)
-                starts_over = state == 1 and place == len(self._places)
+                is_whole = self._passed[place] == self._passed[-1]
+                starts_over = is_whole and not self._passed[state // 2]
                 goes_back = step != BACKGROUND and state // 2 < place and not starts_over
                 stretches.append(Stretch(step, start, end, 0.0, skipped, goes_back))
             place = place if step == BACKGROUND else state // 2 + 1

@@ -8,11 +8,15 @@ from pathlib import Path
 
 from estanet.errors import InputError
 from estanet.io.names import loose
+from estanet.video.decoding import frames_before
 from estanet.video.file import VideoFile
-from estanet_train.data.segments import Segment, checked, steps_of
+from estanet_train.data.segments import Segment, checked, frame_labels, steps_of
+from estanet_train.data.uncut import find_runs
 from estanet_train.data.videos import Videos, name_of
 
 log = logging.getLogger(__name__)
+
+_LABEL_FPS = 20  # at which labels are laid out to find their runs
 
 
 @dataclass(frozen=True)
@@ -82,8 +86,18 @@ def _take(
     not_done = [segment for segment in segments if not segment.done]
     if len(not_done) == len(segments):
         raise InputError(f"{segments[0].where}: {name_of(path)} has no step that was done; add one")
-    if not is_test and (not_done or any(segment.error for segment in segments)):
+    done = checked(segments, video)
+    has_error = any(each.error for each in done) and not _has_correct_run(done, video.seconds)
+    if not is_test and (not_done or has_error):
         why = "a skipped step" if not_done else "an error"
         log.info("%s has %s, so it is a test recording", name_of(path), why)
         is_test = True
-    return LabelledVideo(name_of(path), video, checked(segments, video), is_test, not_done)
+    return LabelledVideo(name_of(path), video, done, is_test, not_done)
+
+
+def _has_correct_run(segments: Sequence[Segment], seconds: float) -> bool:
+    """An uncut video holds several runs, and training leaves out only those with an error."""
+    frames = frames_before(seconds, _LABEL_FPS)
+    labels, errors = frame_labels(segments, steps_of(segments), frames, _LABEL_FPS)
+    (runs,) = find_runs([labels], -1)
+    return any(not errors[start:end].any() for start, end in runs)

@@ -19,6 +19,7 @@ from estanet.video.decoding import check_fps
 from estanet.video.file import VideoFile
 from estanet.video.region import Region
 from estanet_train.data.segments import BACKGROUND, frame_labels
+from estanet_train.data.uncut import find_runs
 from estanet_train.data.videos import name_of
 from estanet_train.extract import alignment
 from estanet_train.extract.backbone import export_backbone, with_region
@@ -83,7 +84,8 @@ def propose_labels(
             labels, _ = frame_labels(take.segments, plan.steps, len(features[take.name]), fps)
             if (labels == alignment.BACKGROUND).all():
                 raise InputError(f"{take.segments[0].where}: {take.name} has no step; label them")
-            labelled.append((features[take.name], labels))
+            runs = find_runs([labels], alignment.BACKGROUND)[0] or [(0, len(labels))]
+            labelled += [(features[take.name][a:b], labels[a:b]) for a, b in runs]
         found = alignment.propose(labelled, [features[name] for name in videos], fps)
 
     doubts = sorted((each.doubt for run in found for each in run[1:]), reverse=True) or [0.0]
