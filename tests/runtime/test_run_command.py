@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import signal
 import subprocess
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 import torch
 
+from estanet import Stream, load
 from estanet_export.writer import write_bundle
 from tests.support import (
     SHAPE,
@@ -96,6 +98,74 @@ def test_alerts_as_json_and_a_plot(tea_bundle, tea_data, tmp_path):
     assert set(alerts[0]) == {"kind", "frame", "time", "step", "message"}
     assert ("skipped", "add the tea bag") in [(alert["kind"], alert["step"]) for alert in alerts]
     assert picture.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.fixture
+def shift(tea_data, tmp_path):
+    """Three cups of tea, of which the second has mistakes, and the frames at which they end."""
+    parts = [
+        np.load(tea_data / f"features/{name}.npy") for name in ("right_8", "mistakes", "right_9")
+    ]
+    np.save(tmp_path / "shift.npy", np.concatenate(parts))
+    return tmp_path / "shift.npy", np.cumsum([len(part) for part in parts])
+
+
+def records(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
+
+
+def test_a_shift_gives_a_record_and_a_line_for_each_run(tea_bundle, shift, tmp_path):
+    (path, _), log, table = shift, tmp_path / "runs.jsonl", tmp_path / "a.csv"
+    outputs = ("--runs", log, "--frames", table, "--plot", tmp_path / "a.png")
+    result = succeeded(call("estanet-run", tea_bundle, path, "--continuous", *outputs))
+    assert [(run["run"], run["ok"]) for run in records(log)] == [(1, True), (2, False), (3, True)]
+    assert [line.split()[3] for line in result.stdout.splitlines() if " run " in line] == [
+        "ok:",
+        "NOT",
+        "ok:",
+    ]
+    assert result.stdout.count('You skipped "add the tea bag"') == 1
+    assert "runs: 3, 2 ok" in result.stderr
+
+    model = load(tea_bundle)
+    timeline = model.stream(continuous=True).run(np.load(path))
+    assert records(log)[:2] == [run.to_json() for run in timeline.runs[:2]]
+    rows = list(csv.reader(io.StringIO(table.read_text())))
+    assert rows[0][-2:] == ["score", "current"]
+    assert [row[-1] for row in rows[1:]] == [(*model.spec.classes, "")[n] for n in timeline.current]
+
+
+def test_json_stays_one_alert_a_line_and_one_run_is_the_default(tea_bundle, shift, tmp_path):
+    result = succeeded(call("estanet-run", tea_bundle, shift[0], "--continuous", "--json"))
+    assert all("kind" in json.loads(line) for line in result.stdout.splitlines())
+    assert "run 3" in result.stderr
+    result = succeeded(call("estanet-run", tea_bundle, shift[0], "--runs", tmp_path / "runs"))
+    assert len(records(tmp_path / "runs")) == 1 and "run 1" not in result.stdout
+
+
+def test_a_log_of_runs_that_stays_empty_is_explained(bundles, tmp_path):
+    np.save(tmp_path / "x.npy", FRAMES)
+    result = call("estanet-run", bundles["int8"], tmp_path / "x.npy", "--runs", tmp_path / "runs")
+    assert "runs is empty" in succeeded(result).stderr and "--data" in result.stderr
+
+
+def test_a_run_is_logged_as_it_closes_and_a_stop_blames_nothing(
+    tea_bundle, shift, tmp_path, monkeypatch
+):
+    (path, ends), log, step, logged = shift, tmp_path / "runs.jsonl", Stream.step, []
+
+    def interrupted(stream, features):
+        verdict = step(stream, features)
+        if verdict.frame == (ends[1] + ends[2]) // 2:
+            logged.extend(records(log))
+            signal.raise_signal(signal.SIGTERM)
+        return verdict
+
+    monkeypatch.setattr(Stream, "step", interrupted)
+    assert call("estanet-run", tea_bundle, path, "--continuous", "--runs", log).returncode == 130
+    *closed, last = records(log)
+    assert closed == logged and len(closed) == 2
+    assert (last["alerts"], last["unseen"]) == ([], ["interrupted"])
 
 
 def test_step_names_stay_text(tmp_path):

@@ -1,6 +1,7 @@
 """A live source stays live, keeps the clock, outlives a break, and keeps its password."""
 
 import io
+import json
 import logging
 import os
 import pty
@@ -22,7 +23,7 @@ from estanet import InputError
 from estanet.video import decoding, pictures, playout, watch
 from estanet.video.address import parse_source, public_name
 from estanet.video.decoding import Clock, Timing
-from tests.support import assert_refused, call, program
+from tests.support import assert_refused, call, program, succeeded
 from tests.video.camera import PASSWORD, Camera, web_server
 from tests.video.support import read_rows, write_video
 
@@ -295,7 +296,8 @@ def test_the_cpu_takes_over_from_hardware_that_fails(monkeypatch, caplog):
         ("97#rate=0", "from 0.01 to 1000"),
         ("97#rate=5&rate=6", "write it once"),
         ("a.mp4#loop=no", "with no value"),
-        ("a.mp4#size=64x48", "no option 'size'"),
+        ("a.mp4#transport=udp", "no option 'transport'"),
+        ("gone#live", "gone does not exist"),
         ("http://127.0.0.1/#transport=udp", "is not RTSP"),
         (f"rtsp://127.0.0.1/?pw=a#{PASSWORD}&rate=5", "no option by that name"),
     ],
@@ -379,6 +381,23 @@ def test_a_terminal_that_hangs_up_ends_a_live_run_with_its_outputs_whole(trained
         finally:
             process.kill()
     assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_break_is_a_gap_in_the_table_the_plot_and_the_record(trained, tmp_path, monkeypatch):
+    def broken(source, fps, **_):
+        seen = list(pictures(trained.video, fps))
+        yield from [*seen[:15], (seen[45][0], 31), *seen[46:]]  # "stir" is never seen
+
+    bundle = tmp_path / "m.estanet"
+    succeeded(call("estanet-export", trained.checkpoint, "--data", trained.data, "-o", bundle))
+    monkeypatch.setattr("estanet.video.source.pictures", broken)
+    table, log = tmp_path / "a.csv", tmp_path / "runs.jsonl"
+    outputs = ("--frames", table, "--runs", log, "--plot", tmp_path / "a.png")
+    result = succeeded(call("estanet-run", bundle, f"{trained.video}#realtime", *outputs))
+    assert [int(row["frame"]) for row in read_rows(table)] == [*range(15), *range(45, 60)]
+    record = json.loads(log.read_text())
+    assert record["ok"] and "gap" in record["unseen"]
+    assert "30 frames (0:06.0)" in result.stderr
 
 
 def test_a_refusal_names_the_camera_but_not_its_password(trained):

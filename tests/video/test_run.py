@@ -71,7 +71,7 @@ def test_names_in_any_script_are_drawn_as_letters(trained):
         spec = replace(model.spec, classes=(name, *model.spec.classes[1:]))
         alerts = [Alert("skipped", 0, 0.0, name, name * 20)]
         image = np.zeros((240, 320, 3), np.uint8)
-        return draw_verdict(image, (320, 240), spec, verdict._replace(step=name), alerts)
+        return draw_verdict(image, (320, 240), spec, verdict._replace(current=name), alerts)
 
     # Boxes would all look alike. The alert has no space to break at, and still takes two lines.
     for one, other in (("拧紧螺丝", "盖上盖子"), ("é拧ש紧", "é盖ש上")):

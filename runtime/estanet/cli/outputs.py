@@ -1,4 +1,4 @@
-"""Where estanet-run's verdicts go: the terminal, a table of frames, a plot and a video."""
+"""Where estanet-run's verdicts go: the terminal, the frames' table, the runs' log, and pictures."""
 
 import csv
 import errno
@@ -21,13 +21,14 @@ from estanet.io.atomic import descriptor_of, open_in_place, replacing
 from estanet.io.plot import check_picture_path, plot_timeline
 from estanet.io.text import clock, for_csv, for_terminal
 from estanet.spec import DETECTORS, Spec
-from estanet.verdict import Alert, Verdict
+from estanet.verdict import RUN_KINDS, Alert, Run, Verdict
 from estanet.video.film import Film, Seen, check_video_path, filming
 from estanet.video.picture import Picture
 
 log = logging.getLogger(__name__)
 
-_COLUMNS = ("frame", "time", "step", "error", "votes", *DETECTORS, "score")
+_COLUMNS = ("frame", "time", "step", "error", "votes", *DETECTORS, "score", "current")
+_UNSEEN = (*(-1 for _ in DETECTORS), 0, 0)  # a frame of the plot's history
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,9 @@ class Outputs:
 
     spec: Spec
     as_json: bool
+    continuous: bool
     frames: Path | None
+    runs: Path | None
     plot: Path | None
     video: Path | None
     seen: Seen | None  # drawn on the video
@@ -69,14 +72,29 @@ def alert_line(alert: Alert) -> str:
     return f"{clock(alert.time):>7}  {alert.kind:<12}  {for_terminal(alert.message)}"
 
 
+def run_line(run: Run) -> str:
+    kinds = ", ".join(dict.fromkeys(alert.kind for alert in run.alerts))
+    result = "ok" if run.ok else f"NOT OK ({kinds})"
+    steps = f"{len(run.steps)} step{'s' * (len(run.steps) != 1)}"
+    unseen = f"; not fully seen: {', '.join(run.unseen)}" if run.unseen else ""
+    span = f"from {clock(run.start)}, in {clock(run.end - run.start)}"
+    return f"{clock(run.end):>7}  {f'run {run.number}':<12}  {result}: {steps} {span}{unseen}"
+
+
 class Report:
-    def __init__(self, outputs: Outputs, table: TextIO | None, film: Film | None) -> None:
+    def __init__(
+        self, outputs: Outputs, table: TextIO | None, run_log: TextIO | None, film: Film | None
+    ) -> None:
         self.status = Status(outputs.spec)
         self._spec, self._as_json, self._film = outputs.spec, outputs.as_json, film
         self._table = csv.writer(table, lineterminator="\n") if table else None
-        self._history = array("H") if outputs.plot else None  # a frame: four actions, votes, error
+        self._history = array("i") if outputs.plot else None  # a frame: four actions, votes, error
         self._alerts: list[Alert] = []
-        self._frames = self._flagged = self._alert_count = 0
+        self._announced: set[Alert] = set()  # of the run under way
+        self._runs: list[Run] = []
+        self._continuous, self._run_log = outputs.continuous, run_log
+        self._frames = self._length = self._flagged = self._alert_count = 0
+        self.run_count = self._ok_count = 0
         if self._table:
             self._table.writerow(_COLUMNS)
 
@@ -86,11 +104,16 @@ class Report:
         for verdict in verdicts:
             self._record(verdict)
             self.announce(verdict.alerts)
+            for run in verdict.runs:
+                self.close_run(run)
         if picture:
             self.status.show(verdicts[-1])
 
     def announce(self, alerts: Sequence[Alert]) -> None:
+        if not alerts:
+            return
         self._alert_count += len(alerts)
+        self._announced.update(alert for alert in alerts if alert.kind in RUN_KINDS)
         if self._history is not None:
             self._alerts += alerts
         if self._film:
@@ -98,26 +121,47 @@ class Report:
         for alert in alerts:
             self._print(json.dumps(asdict(alert)) if self._as_json else alert_line(alert))
 
+    def close_run(self, run: Run | None) -> None:
+        if run is None:
+            return
+        self.run_count += 1
+        self._ok_count += run.ok
+        if self._history is not None:
+            self._runs.append(run)
+        if self._run_log:
+            print(json.dumps(run.to_json()), file=self._run_log)
+        # A gap or an interruption closes a run with alerts that no verdict has carried.
+        self.announce([alert for alert in run.alerts if alert not in self._announced])
+        self._announced -= set(run.alerts)
+        if self._continuous and self._as_json:
+            log.info("%s", run_line(run))
+        elif self._continuous:
+            self._print(run_line(run))
+
     def plot(self, path: Path) -> None:
         rows = np.asarray(self._history).reshape(-1, len(DETECTORS) + 2)
-        plot_timeline(path, self._spec, rows[:, :-2], rows[:, -2], rows[:, -1], self._alerts)
+        actions, votes, error = rows[:, :-2], rows[:, -2], rows[:, -1]
+        plot_timeline(path, self._spec, actions, votes, error, self._alerts, runs=self._runs)
 
     def summary(self) -> str:
-        length = clock(self._frames / self._spec.fps)
+        length = clock(self._length / self._spec.fps)
         seen = f"{self._frames} frames ({length}), {self._flagged} flagged"
-        return f"{seen}; alerts: {self._alert_count}"
+        runs = f"; runs: {self.run_count}, {self._ok_count} ok" if self._continuous else ""
+        return f"{seen}; alerts: {self._alert_count}{runs}"
 
     def _record(self, verdict: Verdict) -> None:
+        missed, self._length = verdict.frame - self._length, verdict.frame + 1
         self._frames += 1
         self._flagged += verdict.error
         if self._table:
             time = round(verdict.frame / self._spec.fps, 3)
             step, error = for_csv(verdict.step), int(verdict.error)
-            score = round(verdict.score, 4)
+            score, current = round(verdict.score, 4), for_csv(verdict.current or "")
             self._table.writerow(
-                [verdict.frame, time, step, error, verdict.votes, *verdict.actions, score]
+                [verdict.frame, time, step, error, verdict.votes, *verdict.actions, score, current]
             )
         if self._history is not None:
+            self._history.extend(_UNSEEN * missed)
             self._history.extend((*verdict.actions, verdict.votes, verdict.error))
 
     def _print(self, line: str) -> None:
@@ -133,14 +177,16 @@ class Report:
 def reporting(outputs: Outputs) -> Iterator[Report]:
     """A recording's files appear, whole, if the block ends well. A live source's grow in place."""
     with ExitStack() as stack:
-        table = film = None
+        table = run_log = film = None
         if outputs.frames:
             table = stack.enter_context(_text(outputs.frames, outputs.in_place))
+        if outputs.runs:
+            run_log = stack.enter_context(_text(outputs.runs, is_log=True))
         if outputs.video:
             film = stack.enter_context(
                 filming(outputs.video, outputs.spec, outputs.seen, outputs.in_place)
             )
-        report = Report(outputs, table, film)
+        report = Report(outputs, table, run_log, film)
         try:
             with report.status:
                 yield report
@@ -151,6 +197,10 @@ def reporting(outputs: Outputs) -> Iterator[Report]:
     if outputs.plot:
         report.plot(outputs.plot)
     log.info("%s", report.summary())
+    if outputs.runs and not report.run_count:
+        log.warning(
+            "%s is empty: no run was seen, or the bundle was exported without --data", outputs.runs
+        )
 
 
 @contextmanager

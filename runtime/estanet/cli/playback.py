@@ -57,8 +57,13 @@ def play(
         if first is None:
             raise KeyboardInterrupt
         with reporting(outputs) as report:
-            for picture, verdicts in chain([first], steps):
-                report.add(picture, verdicts)
-            # Stopping is how a live run ends. The rest of a file may hold the steps still missing.
-            if is_live or not stop.is_set():
-                report.announce(stream.finish())
+            is_whole = False
+            try:
+                for picture, verdicts in chain([first], steps):
+                    report.add(picture, verdicts)
+                is_whole = not stop.is_set()
+                # A camera's single run has no end but a stop. Elsewhere, the steps may yet come.
+                if is_whole or (is_live and not outputs.continuous):
+                    report.announce(stream.finish())
+            finally:
+                report.close_run(stream.end_run(interrupted=not is_whole))

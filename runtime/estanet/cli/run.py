@@ -44,6 +44,12 @@ def run(
     frame_stride: Annotated[
         int, typer.Option(min=1, help="Keep every Nth frame of a feature file.")
     ] = 1,
+    continuous: Annotated[
+        bool, typer.Option("--continuous", help="Find where each run starts and ends.")
+    ] = False,
+    runs: Annotated[
+        Path | None, typer.Option(metavar="FILE.jsonl", help="Write a line as each run closes.")
+    ] = None,
     region: Annotated[
         str | None,
         typer.Option(
@@ -85,13 +91,13 @@ def run(
         if given.rate not in (None, source_fps):
             raise InputError("--source-fps and #rate= differ; give one of them")
         given = replace(given, rate=checked_rate(source_fps))
-    check_outputs(given.location, [frames], plot, video)
+    check_outputs(given.location, [frames, runs], plot, video)
     threads = threads or (1 if is_features else usual_threads())
 
     # Loading may build an engine for minutes, which Ctrl-C must still break off.
     with load(bundle, backend, threads) as model, stopping() as stop:
         log.info("%s on %s: %s", model.backend, model.device, model.backend_reason)
-        stream, seen = model.stream(region=part), None
+        stream, seen = model.stream(continuous=continuous, region=part), None
         if is_features:
             steps = feature_steps(model, stream, Path(source), frame_stride, stop)
         else:
@@ -100,7 +106,9 @@ def run(
             if part or preprocessing.region:
                 seen = partial(preprocessing.box, region=part)
         in_place = given.is_live or given.kind == "pipe"
-        outputs = Outputs(model.spec, as_json, frames, plot, video, seen, in_place)
+        outputs = Outputs(
+            model.spec, as_json, continuous, frames, runs, plot, video, seen, in_place
+        )
         play(steps, stream, outputs, stop, given.is_live)
     if stop.is_set() and not given.is_live:
         raise typer.Exit(_INTERRUPTED)

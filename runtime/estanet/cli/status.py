@@ -1,4 +1,4 @@
-"""The live line on a terminal: the time, the step, the votes and the frame rate."""
+"""The live line on a terminal: the time, the current step, the votes and the frame rate."""
 
 import logging
 import os
@@ -36,7 +36,7 @@ class Status(logging.Filter):
         rate = (len(self._times) - 1) / (now - self._times[0] or 1)
         line = (
             f"{clock(verdict.frame / self._fps):>7}  {rate:5.1f} FPS  votes {verdict.votes}/4"
-            f"{'!' if verdict.error else ' '} {for_terminal(verdict.step)}"
+            f"{'!' if verdict.error else ' '} {for_terminal(verdict.current or 'no step')}"
         )
         _draw(line)
         self._drawn = now

@@ -155,6 +155,8 @@ def _with_option(source: Source, option: str) -> Source:
     key, equals, text = option.lower().partition("=")
     allowed = _OPTIONS[source.kind]
     if key not in allowed:
+        if source.is_file and key in _OPTIONS["pipe"] and not _exists(source.location):
+            raise InputError(f"{source.name} does not exist; make a named pipe first, with mkfifo")
         # In a URL, it may be the end of a password.
         named = repr(key) if key in _VALUES or source.kind != "stream" else "by that name"
         raise InputError(

@@ -60,6 +60,8 @@ class Film:
         if not self._held:
             return
         image, verdict = self._held
+        # The first image may stand for several frames, and the video's clock must start with them.
+        time = verdict.frame if self._track else 0
         self._track = self._track or self._add_track(image)
         oldest = verdict.frame - _ALERT_SECONDS * self._spec.fps
         self._alerts = [each for each in self._alerts[-_MOST_ALERTS:] if each[0] >= oldest]
@@ -68,7 +70,7 @@ class Film:
         seen = self._seen(*size) if self._seen else None
         drawn = draw_verdict(rgb, size, self._spec, verdict, alerts, seen)
         frame = self._av.VideoFrame.from_ndarray(drawn, format="rgb24")
-        frame.pts = verdict.frame
+        frame.pts = time
         self._container.mux(self._track.encode(frame))
 
     def _add_track(self, image: Picture | Pixels) -> Any:

@@ -46,7 +46,7 @@ def draw_verdict(
 
     if seen:
         pen.rectangle(seen, outline=_GREEN, width=max(1, unit // 8))
-    top = line(0, verdict.step, _WHITE, _RED if verdict.error else _SHADE, large)
+    top = line(0, verdict.current or "no step", _WHITE, _RED if verdict.error else _SHADE, large)
     top = line(top, f"{clock(verdict.frame / spec.fps)}   votes {verdict.votes}/4", _WHITE, _SHADE)
     for detector, action in zip(DETECTORS, verdict.actions, strict=True):
         name = spec.classes[action]
