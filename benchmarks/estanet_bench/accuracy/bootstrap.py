@@ -12,6 +12,8 @@ _RESAMPLES = 1000
 
 def estimate(statistic: Callable[[Array], float], recordings: int, seed: int) -> Estimate:
     """`statistic` takes how many times each recording is counted, and may give NaN."""
+    if not recordings:
+        return None
     draws = np.random.default_rng(seed).multinomial(
         recordings, [1 / recordings] * recordings, _RESAMPLES
     )
@@ -29,7 +31,7 @@ def ratio(above: Sequence[float], below: Sequence[float], seed: int) -> Estimate
 
 def median(values: Sequence[Sequence[float]], seed: int) -> Estimate:
     """Of all the recordings' values together."""
-    pooled, sizes = np.concatenate(values), [len(each) for each in values]
+    pooled, sizes = np.concatenate([[], *values]), [len(each) for each in values]
 
     def statistic(counts: Array) -> float:
         drawn = pooled.repeat(counts.repeat(sizes))

@@ -8,14 +8,19 @@ import numpy as np
 
 from estanet.io.arrays import Array
 from estanet.spec import Spec, background_of
-from estanet.verdict import ORDER_KINDS
+from estanet.verdict import ORDER_KINDS, TIME_KINDS
 from estanet_bench.accuracy import bootstrap
 from estanet_bench.accuracy.outcome import Outcome
 from estanet_export.alerts.probe import softmax
 from estanet_train.data.frame_labels import runs
 
 GRACE_SECONDS = 5  # after a mistake ends, an alert still counts for it
-SOURCES = {"vote": ("inconsistent",), "order": ORDER_KINDS, "score": ("unusual",)}
+SOURCES = {
+    "vote": ("inconsistent",),
+    "order": ORDER_KINDS,
+    "time": TIME_KINDS,
+    "score": ("unusual",),
+}
 
 Raised = list[tuple[int, str | None]]  # an alert's frame, and the step that it says was skipped
 
@@ -58,9 +63,17 @@ def alert_scores(
 
 
 def frame_auroc(
-    outcomes: Sequence[Outcome], spec: Spec, flags: Mapping[str, Sequence[Array]], seed: int
+    outcomes: Sequence[Outcome],
+    spec: Spec,
+    flags: Mapping[str, Sequence[Array]],
+    seed: int,
+    within_steps: bool = False,
 ) -> dict[str, bootstrap.Estimate]:
-    """Of the score and the votes, then of controls that have no idea of a mistake."""
+    """Of the score and the votes, then of controls that have no idea of a mistake.
+
+    Only a step can be wrong, so telling steps from background earns AUROC. `within_steps` leaves
+    the background out.
+    """
     timelines = [outcome.timeline for outcome in outcomes]
     scores: dict[str, Sequence[Array]] = {
         "score": [each.score for each in timelines],
@@ -71,19 +84,31 @@ def frame_auroc(
         scores["not_background"] = [
             -softmax(t.logits)[..., background].mean(axis=1) for t in timelines
         ]
-    truths = [outcome.errors for outcome in outcomes]
-    return {name: bootstrap.auroc(each, truths, seed) for name, each in {**scores, **flags}.items()}
+    counted = [(each.recording.labels != background) | (not within_steps) for each in outcomes]
+
+    def kept(values: Sequence[Array]) -> list[Array]:
+        return [each[frames] for each, frames in zip(values, counted, strict=True)]
+
+    truths = kept([outcome.errors for outcome in outcomes])
+    return {
+        name: bootstrap.auroc(kept(each), truths, seed)
+        for name, each in {**scores, **flags}.items()
+    }
 
 
 def skipped_scores(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     """Beside the best rule that never looks: always name the step most often skipped."""
-    truths = [outcome.skipped for outcome in outcomes]
+    truths = [run.skipped for outcome in outcomes for run in outcome.true_runs]
     favourite = {
         step for step, _ in Counter(s for each in truths for s in sorted(each)).most_common(1)
     }
     rules = {
-        "order": [{alert.step for alert in outcome.alerts("skipped")} for outcome in outcomes],
-        "most_skipped": [favourite] * len(outcomes),
+        "order": [
+            {alert.step for alert in alerts if alert.kind == "skipped"}
+            for outcome in outcomes
+            for alerts in outcome.alerts_by_run()
+        ],
+        "most_skipped": [favourite] * len(truths),
     }
     scores: dict[str, Any] = {}
     for rule, named in rules.items():
@@ -96,8 +121,8 @@ def skipped_scores(outcomes: Sequence[Outcome]) -> dict[str, Any]:
 
 
 def error_free_counts(outcomes: Sequence[Outcome], fps: float) -> dict[str, Any]:
-    """Alerts on recordings with no wrong frame and no skipped step: every one is false."""
-    clean = [each for each in outcomes if not each.errors.any() and not each.skipped]
+    """Alerts on recordings labelled as having no wrong frame and no skip: every one is false."""
+    clean = [each for each in outcomes if each.recording.correct and not each.skipped]
     return {
         "minutes": sum(len(each.recording) for each in clean) / fps / 60,
         "recordings": [each.recording.name for each in clean],

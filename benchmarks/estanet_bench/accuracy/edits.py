@@ -1,5 +1,9 @@
-"""Makes order mistakes by cutting, swapping and repeating a recording's steps, and scores them."""
+"""Makes mistakes by cutting, swapping, repeating and shortening a run's steps, and scores them.
 
+It also blinds the stream for a while, which must raise nothing.
+"""
+
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,21 +12,35 @@ from typing import Any
 import numpy as np
 
 from estanet import Alert, Model
-from estanet.io.arrays import Floats
 from estanet.spec import background_of
-from estanet.verdict import ORDER_KINDS
-from estanet_bench.accuracy.outcome import Outcome
+from estanet.verdict import ORDER_KINDS, TIME_KINDS
+from estanet_bench.accuracy.outcome import Outcome, TrueRun, alerts_in
+from estanet_bench.accuracy.replay import Replay, Span, without_network
 from estanet_train.data.frame_labels import Run, runs
 from estanet_train.progress import Progress
 
 VOTE_SECONDS = 15  # the vote names no step, so it is right if it fires this soon after the edit
+GAP_SECONDS = 10
 _SEEN_SECONDS = 2  # of a cut step in the verdicts: the detectors "saw" it
+_GAPS_A_RUN = 40
+_MOST_RUNS = 20  # of one recording
+_SHORTENED = "one step shortened"  # to a quarter of its time
+_NAMED_BY = {
+    "one step cut": ("skipped",),
+    "two steps cut": ("skipped",),
+    "two steps swapped": ORDER_KINDS,
+    "one step repeated": ORDER_KINDS,
+    _SHORTENED: ("too_short",),
+}
+
+Result = dict[str, Any]
+Blamed = set[tuple[int, str, str]]  # a run's place among three, an alert's kind, and its step
 
 
 @dataclass(frozen=True)
 class Edit:
     kind: str
-    parts: list[Run]  # of the original recording, in their new order
+    parts: list[Run]  # of the original run, in their new order
     steps: frozenset[int]  # the classes concerned
     first: int  # the first of the parts that differs
 
@@ -36,7 +54,7 @@ def edits_of(parts: list[Run], model: Model) -> Iterator[Edit]:
     actions = [n for n, run in enumerate(parts) if run.label != background_of(classes)]
     labels = [parts[n].label for n in actions]
     once = {n for n in actions if labels.count(parts[n].label) == 1}
-    needed = {n for n in once if not graph or classes[parts[n].label] not in graph.optional}
+    needed = {n for n in actions if not graph or classes[parts[n].label] not in graph.optional}
     before = graph.before(classes) if graph else np.ones((len(classes),) * 2, bool)
 
     def edit(kind: str, order: Sequence[int], concerned: Sequence[int], first: int) -> Edit:
@@ -45,10 +63,14 @@ def edits_of(parts: list[Run], model: Model) -> Iterator[Edit]:
         )
 
     everything = list(range(len(parts)))
-    for a in sorted(needed):
-        yield edit("one step cut", [n for n in everything if n != a], [a], a)
+    for step in dict.fromkeys(labels):
+        a = actions[labels.index(step)]
+        if a in needed:
+            yield edit("one step cut", [n for n in everything if parts[n].label != step], [a], a)
+        brief = [_quarter(part) if part.label == step else part for part in parts]
+        yield Edit(_SHORTENED, brief, frozenset([step]), a)
     for a, b in pairwise(actions):
-        if {a, b} <= needed:
+        if {a, b} <= needed & once:
             yield edit("two steps cut", [n for n in everything if n not in (a, b)], [a, b], a)
         if {a, b} <= once and before[parts[a].label, parts[b].label]:
             yield edit("two steps swapped", [{a: b, b: a}.get(n, n) for n in everything], [a, b], a)
@@ -58,76 +80,157 @@ def edits_of(parts: list[Run], model: Model) -> Iterator[Edit]:
             )
 
 
-def score_edits(model: Model, outcomes: Sequence[Outcome], progress: Progress) -> dict[str, Any]:
-    """Edits the recordings that have no wrong frame and whose scene the model knows."""
-    usable = [each for each in outcomes if not each.errors.any() and not each.alerts("unfamiliar")]
-    results: dict[str, list[dict[str, Any]]] = {}
-    for outcome in usable:
-        frames, parts = outcome.recording.load(), runs(outcome.recording.labels)
-        stream, snapshots = model.stream(), []
-        for run in parts:
-            snapshots.append(stream.snapshot())
-            stream.run(frames[run.start : run.end])
-        snapshots.append(stream.snapshot())
-        edits = [edit for edit in edits_of(parts, model) if edit.parts]
-        for number, edit in enumerate(edits):
-            progress(f"editing {outcome.recording.name}", number, len(edits))
-            result = _try(model, outcome, edit, frames, snapshots[edit.first])
-            results.setdefault(edit.kind, []).append(result)
+def _quarter(part: Run) -> Run:
+    return Run(part.label, part.start, part.start + math.ceil((part.end - part.start) / 4))
+
+
+def score_edits(
+    model: Model, outcomes: Sequence[Outcome], progress: Progress, vote: bool = True
+) -> dict[str, Any]:
+    """Edits runs that have no frame labelled wrong, and whose scene the model knows.
+
+    The `vote` is tried only if asked for: it alone needs the network, which is slow.
+    """
+    results: dict[str, list[Result]] = {}
+    gaps: list[bool] = []
+    usable = {each: numbers for each in outcomes if (numbers := _usable_runs(each))}
+    with without_network(model) as tracker:
+        for outcome, numbers in usable.items():
+            replay, network = Replay(tracker, outcome), Replay(model, outcome)
+            for number in numbers:
+                run = outcome.true_runs[number]
+                unedited = _blamed(replay, number, run.end, [])
+                edits = [edit for edit in edits_of(runs(run.recording.labels), model) if edit.parts]
+                for done, edit in enumerate(sorted(edits, key=lambda edit: edit.first)):
+                    progress(f"editing {run.recording.name}", done, len(edits))
+                    result = _try(model, replay, number, edit, unedited)
+                    if vote and edit.kind != _SHORTENED:
+                        result |= _try_vote(model, network, outcome, run, edit)
+                    results.setdefault(edit.kind, []).append(result)
+                if model.task_graph:
+                    gaps += _try_gaps(replay, number, round(GAP_SECONDS * model.fps), unedited)
     kinds = dict(sorted(results.items()))
     kinds["cut or swapped"] = [
-        r for kind, rs in results.items() if "repeated" not in kind for r in rs
+        r for kind, rs in results.items() if kind.endswith(("cut", "swapped")) for r in rs
     ]
     return {
         "recordings": [each.recording.name for each in usable],
+        "runs": sum(map(len, usable.values())),
         "kinds": {kind: _summary(each) for kind, each in kinds.items() if each},
+        "gaps": {"places": len(gaps), "new_false_alert": 100 * float(np.mean(gaps))}
+        if gaps
+        else None,
     }
 
 
-def _try(
-    model: Model, outcome: Outcome, edit: Edit, frames: Floats, snapshot: bytes
-) -> dict[str, Any]:
-    """Streams on from where the edit begins."""
-    start, fps = edit.frame(edit.first), model.fps
-    rest = [frames[:0], *(frames[run.start : run.end] for run in edit.parts[edit.first :])]
-    with model.stream(snapshot) as stream:
-        timeline = stream.run(np.concatenate(rest))
-        at_end = stream.finish()
-    earlier = [a for a in outcome.alerts(*ORDER_KINDS) if a.frame < min(start, len(frames) - 1)]
-    live = [alert for alert in timeline.alerts if alert.kind in ORDER_KINDS]
-    named, wanted = {a.step for a in (*live, *at_end)}, {model.classes[step] for step in edit.steps}
-    caught = bool(wanted & named) if "swapped" in edit.kind else wanted <= named
-    first = min((alert.frame for alert in live if alert.step in wanted), default=None)
-    background = background_of(model.classes)
-    following = [n for n in range(edit.first, len(edit.parts)) if edit.parts[n].label != background]
-    deadline = edit.frame(following[0] + 1) if following else start  # the next step's end
+def _usable_runs(outcome: Outcome) -> list[int]:
+    strange = [alert.frame for alert in outcome.alerts("unfamiliar")]
+    pairs = zip(outcome.true_runs, outcome.records(), strict=True)
+    numbers = [
+        number
+        for number, (run, records) in enumerate(pairs)
+        if (run.recording.errors is None or not run.recording.errors.any())
+        and not any(run.start <= frame < run.end for frame in strange)
+        and not any("unfamiliar" in record.unseen for record in records)
+    ]
+    return numbers[:: max(1, math.ceil(len(numbers) / _MOST_RUNS))]
 
-    def votes_soon(alerts: Sequence[Alert]) -> bool:
-        soon = range(start, start + round(VOTE_SECONDS * fps))
-        return any(alert.kind == "inconsistent" and alert.frame in soon for alert in alerts)
 
-    seen = np.isin(
-        timeline.steps[model.spec.rule.window : deadline - start], list(edit.steps)
-    ).sum()
+def _wrongly(replay: Replay, number: int, alerts: Sequence[Sequence[Alert]]) -> Blamed:
+    """Those alerts of the runs around that one which name no step that was really skipped."""
+    return {
+        (place, alert.kind, alert.step)
+        for place, (run, raised) in enumerate(zip(replay.around(number), alerts, strict=True))
+        for alert in raised
+        if run and alert.step not in run.skipped
+    }
+
+
+def _blamed(
+    replay: Replay, number: int, start: int, pieces: Sequence[Span], gap: int = 0
+) -> Blamed:
+    return _wrongly(replay, number, [*map(alerts_in, replay.records(number, start, pieces, gap))])
+
+
+def _pieces(run: TrueRun, edit: Edit) -> tuple[int, list[Span]]:
+    """Where in the recording the edit begins, and the frames that follow."""
+    pieces = [(run.start + part.start, run.start + part.end) for part in edit.parts[edit.first :]]
+    return run.start + edit.frame(edit.first), pieces
+
+
+def _deadline(model: Model, edit: Edit) -> int:
+    """The frames from the edit's start to the end of the next step."""
+    passed = {background_of(model.classes), *(edit.steps if edit.kind == _SHORTENED else ())}
+    following = [n for n in range(edit.first, len(edit.parts)) if edit.parts[n].label not in passed]
+    return edit.frame(following[0] + 1) - edit.frame(edit.first) if following else 0
+
+
+def _try(model: Model, replay: Replay, number: int, edit: Edit, unedited: Blamed) -> Result:
+    _, run, after = replay.around(number)
+    assert run
+    start, pieces = _pieces(run, edit)
+    alerts = [*map(alerts_in, replay.records(number, start, pieces))]
+    wanted = {model.classes[step] for step in edit.steps}
+    right = [
+        alert
+        for alert in alerts[1]
+        if alert.kind in _NAMED_BY[edit.kind] and alert.step in wanted and alert.frame >= start - 1
+    ]
+    caught = bool(right) if "swapped" in edit.kind else wanted == {alert.step for alert in right}
+    delay = min(alert.frame for alert in right) - start if caught else None
+    # What the end of the stream raises is never in time.
+    live = math.inf if after else sum(end - first for first, end in pieces) - 1
+    blamed = _wrongly(replay, number, alerts) - {each for each in unedited if each[0] != 1}
+
+    def wrong(kinds: Sequence[str]) -> int:
+        named = {(place, step) for place, kind, step in blamed if kind in kinds}
+        return len(named - {(1, step) for step in wanted})
+
     return {
         "order": caught,
-        "vote": votes_soon(timeline.alerts),
-        "vote_unedited": votes_soon(outcome.timeline.alerts),
-        "in_time": caught and first is not None and first < deadline,
-        "delay": (first - start) / fps if caught and first is not None else None,
-        "wrong_steps": len((named | {a.step for a in earlier}) - wanted - outcome.skipped),
-        "detectors_saw_it": bool(seen >= _SEEN_SECONDS * fps) if "cut" in edit.kind else None,
+        "in_time": delay is not None and delay < min(_deadline(model, edit), live),
+        "delay": None if delay is None else max(delay, 0) / model.fps,
+        "wrong_steps": wrong(ORDER_KINDS),
+        "wrong_times": wrong(TIME_KINDS),
     }
 
 
-def _summary(results: list[dict[str, Any]]) -> dict[str, Any]:
+def _try_vote(model: Model, network: Replay, outcome: Outcome, run: TrueRun, edit: Edit) -> Result:
+    start, pieces = _pieces(run, edit)
+    soon, deadline = range(start, start + round(VOTE_SECONDS * model.fps)), _deadline(model, edit)
+    frames = network.frames([*pieces, (run.end, run.end + len(soon))])
+    with model.stream(network.snapshot(start)) as stream:
+        timeline = stream.run(frames[: max(len(soon), deadline)])
+
+    def votes_soon(alerts: Sequence[Alert]) -> bool:
+        return any(alert.kind == "inconsistent" and alert.frame in soon for alert in alerts)
+
+    seen = np.isin(timeline.steps[model.spec.rule.window : deadline], list(edit.steps)).sum()
+    return {
+        "vote": votes_soon(timeline.alerts),
+        "vote_unedited": votes_soon(outcome.timeline.alerts),
+        "detectors_saw_it": bool(seen >= _SEEN_SECONDS * model.fps) if "cut" in edit.kind else None,
+    }
+
+
+def _try_gaps(replay: Replay, number: int, gap: int, unedited: Blamed) -> list[bool]:
+    """For gaps that begin all over the run: whether each brings a new false alert."""
+    _, run, after = replay.around(number)
+    assert run
+    last = min(run.end, (after or run).end - gap)
+    starts = range(run.start, last, math.ceil(len(run.recording) / _GAPS_A_RUN))
+    changes = ((start, [(min(start + gap, run.end), run.end)]) for start in starts)
+    return [bool(_blamed(replay, number, *change, gap) - unedited) for change in changes]
+
+
+def _summary(results: list[Result]) -> Result:
     def known(key: str) -> list[float]:
-        return [result[key] for result in results if result[key] is not None]
+        return [result[key] for result in results if result.get(key) is not None]
 
     shares = ("order", "vote", "vote_unedited", "in_time", "detectors_saw_it")
     return {
         "edits": len(results),
         **{key: 100 * float(np.mean(known(key))) if known(key) else None for key in shares},
         "median_delay_seconds": float(np.median(known("delay"))) if known("delay") else None,
-        "wrong_steps": float(np.mean(known("wrong_steps"))),
+        **{key: float(np.mean(known(key))) for key in ("wrong_steps", "wrong_times")},
     }

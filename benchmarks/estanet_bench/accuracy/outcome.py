@@ -1,55 +1,136 @@
-"""A test recording, and what the model made of it."""
+"""A test recording, the runs that its labels show, and what the model made of it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from estanet import Alert, Model, Timeline
-from estanet.errors import InputError
+from estanet import Alert, Model, Run, Timeline
 from estanet.io.array_files import blocks
 from estanet.io.arrays import Array
-from estanet.io.text import read_json
+from estanet.verdict import RUN_KINDS
 from estanet_train.data.dataset import Dataset, Recording
+from estanet_train.data.skipped import SKIPPED_FILE as SKIPPED_FILE
 
-SKIPPED_FILE = "skipped_steps.json"
+
+@dataclass(frozen=True, eq=False)
+class TrueRun:
+    recording: Recording  # of this run alone
+    start: int  # its first frame in the stream
+    skipped: frozenset[str]  # the steps that were really never done
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.recording)
+
+    @property
+    def correct(self) -> bool | None:
+        """None where no labels say whether its steps were done rightly."""
+        errors = self.recording.errors
+        if self.skipped:
+            return False
+        return None if errors is None else not errors.any()
+
+
+@dataclass(frozen=True, eq=False)
+class Joined(Recording):
+    """Recordings end to end, in memory."""
+
+    frames: Array = field(kw_only=True)
+
+    def features(self) -> Array:
+        return self.frames
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     recording: Recording
-    timeline: Timeline  # its alerts include those of the recording's end
-    skipped: frozenset[str]  # the steps that were really never done
+    timeline: Timeline  # its alerts and runs include those of the recording's end
+    skipped: frozenset[str]  # the steps that were really never done, in any of its runs
+    shift: tuple[TrueRun, ...] = ()  # its runs, if it was streamed as continuous
+    fps: float = 1  # places the records in a shift
 
     @property
     def errors(self) -> Array:
-        """Without error labels, a recording is taken to have no wrong frame."""
+        """The frames that are known to be wrong. Without error labels, none is."""
         known = self.recording.errors
         return np.zeros(len(self.recording), bool) if known is None else known
+
+    @property
+    def true_runs(self) -> tuple[TrueRun, ...]:
+        return self.shift or (TrueRun(self.recording, 0, self.skipped),)
 
     def alerts(self, *kinds: str) -> list[Alert]:
         return [alert for alert in self.timeline.alerts if alert.kind in kinds]
 
+    def records(self) -> list[list[Run]]:
+        """For each true run, the records that the stream gave of it. There should be one."""
+        if not self.shift:
+            return [list(self.timeline.runs)]
+        return share_out(self.timeline.runs, [(run.start, run.end) for run in self.shift], self.fps)
 
-def stream_recording(model: Model, recording: Recording) -> Timeline:
-    with model.stream() as stream:
+    def alerts_by_run(self) -> list[list[Alert]]:
+        return [*map(alerts_in, self.records())] if self.shift else [self.alerts(*RUN_KINDS)]
+
+    @property
+    def is_labelled(self) -> bool:
+        return self.recording.errors is not None
+
+
+def share_out(
+    records: Sequence[Run], spans: Sequence[tuple[int, int]], fps: float
+) -> list[list[Run]]:
+    """Each record goes to the span of frames that it overlaps most, if any."""
+    starts, ends = np.transpose(spans) / fps
+    shares: list[list[Run]] = [[] for _ in spans]
+    for record in records:
+        overlaps = np.minimum(ends, record.end) - np.maximum(starts, record.start)
+        if overlaps.max() > 0:
+            shares[overlaps.argmax()].append(record)
+    return shares
+
+
+def alerts_in(records: Sequence[Run], kinds: Sequence[str] = RUN_KINDS) -> list[Alert]:
+    return [alert for record in records for alert in record.alerts if alert.kind in kinds]
+
+
+def stream_recording(model: Model, recording: Recording, continuous: bool = False) -> Timeline:
+    with model.stream(continuous=continuous) as stream:
         parts = [stream.run(block) for block in blocks(recording.features(), recording.path)]
         alerts = (*(alert for part in parts for alert in part.alerts), *stream.finish())
-    names = ("error", "votes", "actions", "steps", "score", "logits")
+        runs = (*(run for part in parts for run in part.runs), *filter(None, [stream.end_run()]))
+    names = [each.name for each in fields(Timeline) if each.name not in ("alerts", "runs")]
     arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-    return Timeline(**arrays, alerts=alerts)
+    return Timeline(**arrays, alerts=alerts, runs=runs)
+
+
+def join(recordings: Sequence[Recording]) -> Recording:
+    """It has error labels only if they all have."""
+    first, known = recordings[0], [each.errors for each in recordings if each.errors is not None]
+    return Joined(
+        " + ".join(each.name for each in recordings),
+        first.path,
+        np.concatenate([each.labels for each in recordings]),
+        np.concatenate(known) if len(known) == len(recordings) else None,
+        first.width,
+        frames=np.concatenate([each.load() for each in recordings]),
+    )
 
 
 def skipped_steps(
     model: Model, dataset: Dataset, recordings: list[Recording]
 ) -> list[frozenset[str]]:
     """From the data set's own list, else the required steps that a recording's labels lack."""
-    path = dataset.root / SKIPPED_FILE
-    if path.is_file():
-        listed = read_json(path)
-        try:
-            return [frozenset(map(str.strip, listed.get(each.name, ()))) for each in recordings]
-        except (AttributeError, TypeError) as error:
-            raise InputError(f"{path} must hold {{recording: [step, ...]}}") from error
     graph = model.task_graph
     required = frozenset(graph.steps) - frozenset(graph.optional) if graph else frozenset()
-    return [required - {model.classes[c] for c in np.unique(each.labels)} for each in recordings]
+    spelling = dict(zip(dataset.classes, model.classes, strict=True))
+    return [
+        required - steps_in(each, model)
+        if each.skipped is None
+        else frozenset(spelling.get(step, step) for step in each.skipped)
+        for each in recordings
+    ]
+
+
+def steps_in(recording: Recording, model: Model) -> set[str]:
+    return {model.classes[number] for number in np.unique(recording.labels)}

@@ -5,8 +5,9 @@ from typing import Any
 from estanet_bench.accuracy.bootstrap import Estimate
 from estanet_bench.accuracy.controls import BLOCK
 from estanet_bench.accuracy.deployment import GRACE_SECONDS
-from estanet_bench.accuracy.edits import VOTE_SECONDS
+from estanet_bench.accuracy.edits import GAP_SECONDS, VOTE_SECONDS
 from estanet_bench.accuracy.metrics import OVERLAPS
+from estanet_bench.accuracy.run_scores import START_SECONDS
 from estanet_bench.tables import Table, number
 
 Results = dict[str, Any]
@@ -14,6 +15,7 @@ _NAMES = {
     "vote": "the vote",
     "votes": "the votes",
     "order": "the order check",
+    "time": "the time limits",
     "score": "the score",
     "never": "control: never flag",
     "always": "control: always flag",
@@ -27,7 +29,10 @@ _F1_HEADER = [f"F1@{overlap}" for overlap in OVERLAPS]
 
 
 def tables(results: Results) -> list[Table]:
-    makers = (_recordings, _steps, _flags, _alerts, _auroc, _skipped, _error_free, _edits)
+    makers = (
+        *(_recordings, _runs, _each_run, _steps, _flags, _alerts, _auroc),
+        *(_skipped, _error_free, _edits, _gaps),
+    )
     return [table for make in makers if (table := make(results)) and table.rows]
 
 
@@ -51,6 +56,54 @@ def _recordings(results: Results) -> Table:
     ]
     header = ["recording", "frames", "step right %", "flagged %", "order alerts", "unfamiliar at"]
     return Table("Recordings", header, rows)
+
+
+def _runs(results: Results) -> Table | None:
+    if not (runs := results["runs"]):
+        return None
+    groups = {
+        "correct": "correct runs",
+        "unlabelled": "runs with no error labels",
+        "with_a_mistake": "runs with a mistake",
+    }
+    rows = [
+        [f"runs found, starting within {START_SECONDS} s", f"{runs['found']} of {runs['real']}"],
+        ["records too many", str(runs["extra"])],
+        ["frames with the right current step", number(runs["current_accuracy"], 1, "%")],
+        ["the same, background left out", number(runs["current_accuracy_within_steps"], 1, "%")],
+        *(
+            [f"{groups[name]} that raised an alert", f"{each['alerted']} of {each['runs']}"]
+            for name, each in runs["with_alerts"].items()
+            if each["runs"]
+        ),
+    ]
+    if runs["skips"]:
+        rows.append(["skips named in their run", f"{runs['skips_named']} of {runs['skips']}"])
+    if runs["skips_named"]:
+        rows.append(["their median delay", number(runs["median_delay_seconds"], 1, " s")])
+    return Table("Runs", ["", "result"], rows)
+
+
+def _each_run(results: Results) -> Table | None:
+    if not (runs := results["runs"]):
+        return None
+    rows = [
+        [
+            each["name"],
+            number(each["start"], 1, " s"),
+            number(each["start_off_by"], 1, " s") or "no record",
+            *(str(len(each[key])) for key in ("skipped", "skips_named", "alerts")),
+        ]
+        for each in runs["each"]
+    ]
+    return Table("Each run", ["run", "start", "off by", "skips", "named", "alerts"], rows)
+
+
+def _left_out(results: Results) -> str:
+    missing, count = len(results["unlabelled"]), len(results["recordings"])
+    if missing in (0, count):
+        return ""
+    return f" Scored on the {count - missing} of {count} recordings that have error labels."
 
 
 def _steps(results: Results) -> Table:
@@ -81,11 +134,13 @@ def _flags(results: Results) -> Table:
     note = (
         "The action-wise mistake, correct and mean F1 hold only if recordings end at their mistake."
     )
-    note += "" if labelled else " There are no error labels, so no segment F1."
+    note += _left_out(results) if labelled else " There are no error labels, so no segment F1."
     return Table("Error detection, %", header, rows, note)
 
 
-def _alerts(results: Results) -> Table:
+def _alerts(results: Results) -> Table | None:
+    if results["error_f1"] is None:
+        return None
     keys = {"caught": 0, "false_alerts_per_hour": 1, "delay_seconds": 1}
     rows = [
         [_NAMES[name], *(_interval(each[key], digits) for key, digits in keys.items())]
@@ -95,12 +150,20 @@ def _alerts(results: Results) -> Table:
     if budget := results["false_alert_budget"]:
         note += f" The score's budget is {budget:g} false alerts an hour."
     header = ["alerts of", "mistakes caught %", "false alerts an hour", "median delay s"]
-    return Table("Alerts, with 95% intervals over recordings", header, rows, note)
+    return Table(
+        "Alerts, with 95% intervals over recordings", header, rows, note + _left_out(results)
+    )
 
 
 def _auroc(results: Results) -> Table:
-    rows = [[_NAMES[name], _interval(each, 3)] for name, each in results["auroc"].items() if each]
-    return Table("Ranking wrong frames above right ones", ["by", "frame AUROC"], rows)
+    rows = [
+        [_NAMES[name], _interval(each, 3), _interval(results["auroc_within_steps"][name], 3)]
+        for name, each in results["auroc"].items()
+        if each
+    ]
+    note = "Only a step can be wrong, so the last column leaves background out."
+    header = ["by", "frame AUROC", "within steps"]
+    return Table("Ranking wrong frames above right ones", header, rows, note + _left_out(results))
 
 
 def _skipped(results: Results) -> Table:
@@ -138,19 +201,32 @@ def _edits(results: Results) -> Table | None:
         "in_time": "in time %",
         "median_delay_seconds": "delay s",
         "wrong_steps": "wrong steps",
-        "vote": "vote %",
-        "vote_unedited": "unedited %",
-        "detectors_saw_it": "seen %",
+        "wrong_times": "wrong times",
     }
-    digits = {"edits": 0, "wrong_steps": 2}
+    note = (
+        "named: an alert of that run names every cut step, or a moved or shortened one; in time: "
+        "before the next step ends; wrong steps and times: other steps that order and time alerts "
+        "name, for each edit. A shortened step keeps a quarter of its time."
+    )
+    if any(each["vote"] is not None for each in results["edits"]["kinds"].values()):
+        columns |= {"vote": "vote %", "vote_unedited": "unedited %", "detectors_saw_it": "seen %"}
+        note += (
+            f" vote: it fires within {VOTE_SECONDS} s; unedited: it does so with no edit; "
+            "seen: the detectors report a step that was cut."
+        )
+    digits = {"edits": 0, "wrong_steps": 2, "wrong_times": 2}
     rows = [
         [kind, *(number(each[key], digits.get(key, 1)) for key in columns)]
         for kind, each in results["edits"]["kinds"].items()
     ]
-    note = (
-        "named: the order check names every cut step, or a moved one; in time: before the next "
-        f"step ends; vote: it fires within {VOTE_SECONDS} s; unedited: it does so with no edit; "
-        "seen: the detectors report a step that was cut."
+    title = (
+        f"Edits of {results['edits']['runs']} runs in {', '.join(results['edits']['recordings'])}"
     )
-    title = f"Edits of {', '.join(results['edits']['recordings'])}"
     return Table(title, ["edit", *columns.values()], rows, note)
+
+
+def _gaps(results: Results) -> Table | None:
+    if not (gaps := results.get("edits", {}).get("gaps")):
+        return None
+    row = [f"{GAP_SECONDS} s", str(gaps["places"]), number(gaps["new_false_alert"])]
+    return Table("Gaps in the same runs", ["gap", "places", "with a new false alert %"], [row])

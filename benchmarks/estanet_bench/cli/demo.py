@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from estanet.cli import command
-from estanet.io.text import for_terminal
+from estanet.io.text import clock, for_terminal
 
 log = logging.getLogger(__name__)
 
@@ -15,10 +15,10 @@ log = logging.getLogger(__name__)
 def demo(
     output: Annotated[Path, Option("--output", "-o", metavar="DIR")] = Path("demo"),
 ) -> None:
-    """Trains, exports, streams and plots a small synthetic procedure with planted mistakes."""
+    """Trains, exports, and streams and draws a synthetic shift with planted mistakes."""
     import estanet
     from estanet.cli.outputs import alert_line
-    from estanet.io.plot import plot_timeline
+    from estanet.io.plot import plot_timeline, run_summary
     from estanet_bench.accuracy.outcome import stream_recording
     from estanet_bench.demo import synthetic
     from estanet_export.exporter import export
@@ -36,15 +36,18 @@ def demo(
     for check in export(checkpoint, bundle, "int8", dataset).checks:
         log.info("checked against PyTorch: %s", check)
 
-    (recording,) = dataset.recordings([synthetic.DEMO_RECORDING])
+    (recording,) = dataset.recordings([synthetic.SHIFT_RECORDING])
     with estanet.load(bundle) as model:
-        timeline = stream_recording(model, recording)
-    print(f"\nPlanted mistakes: {synthetic.DEMO_MISTAKES}. The alerts:")
-    for alert in timeline.alerts:
-        print(alert_line(alert))
-    title = f"Synthetic data: {synthetic.DEMO_MISTAKES}"
+        timeline = stream_recording(model, recording, continuous=True)
+    print(f"\nAn uncut shift, in which {synthetic.SHIFT_MISTAKES}:")
+    for run in timeline.runs:
+        print(f"\nrun {run.number}, {clock(run.start)} to {clock(run.end)}: {run_summary(run)}")
+        print("  " + ", ".join(f"{each.step} {each.end - each.start:.0f} s" for each in run.steps))
+        for alert in run.alerts:
+            print(f"  {alert_line(alert)}")
+    title = f"Synthetic data: {synthetic.SHIFT_MISTAKES}"
     shown = timeline.actions, timeline.votes, timeline.error, timeline.alerts
-    plot_timeline(picture, model.spec, *shown, truth=recording.labels, title=title)
+    plot_timeline(picture, model.spec, *shown, recording.labels, title, timeline.runs)
     print(f"\nThe timeline is in {for_terminal(picture)}, and the model in {for_terminal(bundle)}.")
 
 

@@ -8,9 +8,12 @@ from typing import Annotated
 from typer import Option
 
 from estanet.cli import BackendOption, BundleArgument, ThreadsOption, command
+from estanet.errors import InputError
 from estanet_train.cli import DataArgument, RootOption, id_list
 
 log = logging.getLogger(__name__)
+
+_SMALL_MODEL = 3_000_000  # parameters
 
 
 def evaluate(
@@ -21,7 +24,7 @@ def evaluate(
         str | None, Option(metavar="ID,ID", help="These, instead of the test recordings.")
     ] = None,
     edits: Annotated[
-        bool, Option("--edits", help="Also cut, swap and repeat steps of error-free recordings.")
+        bool, Option("--edits", help="Also cut, swap, repeat and shorten steps, and make gaps.")
     ] = False,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of tables.")] = False,
     report: Annotated[
@@ -30,8 +33,20 @@ def evaluate(
     seed: Annotated[int, Option(min=0, help="Of the random control and the intervals.")] = 0,
     backend: BackendOption = "auto",
     threads: ThreadsOption = 1,
+    join: Annotated[
+        bool, Option("--join", help="Stream the recordings end to end, as one shift.")
+    ] = False,
+    vote: Annotated[
+        bool | None,
+        Option(
+            "--vote/--no-vote",
+            help="Try the edits on the vote too, which is slow. [default: for a small model]",
+        ),
+    ] = None,
 ) -> None:
     """Scores a bundle on a data set's test recordings, beside controls that never look at them."""
+    if vote is not None and not edits:
+        raise InputError("--vote and --no-vote are settings of --edits; add that")
     import estanet
     from estanet.io.atomic import write_text
     from estanet_bench.accuracy import evaluate as scoring
@@ -42,14 +57,13 @@ def evaluate(
 
     with estanet.load(bundle, backend, threads) as model, progress_bar() as progress:
         dataset = Dataset(data, root)
-        outcomes = scoring.run_recordings(model, dataset, id_list(recordings), progress)
+        outcomes = scoring.run_recordings(model, dataset, id_list(recordings), progress, join)
         results = scoring.evaluate(model, dataset, outcomes, seed)
         if edits:
-            results["edits"] = score_edits(model, outcomes, progress)
+            vote = model.spec.shape.parameters <= _SMALL_MODEL if vote is None else vote
+            results["edits"] = score_edits(model, outcomes, progress, vote)
             if not results["edits"]["kinds"]:
-                log.warning(
-                    "no edits: no test recording is both error-free and of a familiar scene"
-                )
+                log.warning("no edits: every run has wrong frames or an unfamiliar scene")
     shown = tables(results)
     if report:
         from estanet_bench.accuracy.page import html_page

@@ -19,6 +19,8 @@ WIDTH = 48
 FPS = 5
 DEMO_RECORDING = "mistakes"
 DEMO_MISTAKES = "no tea bag, and something else in place of honey"
+SHIFT_RECORDING = "shift"  # uncut, and in no list: name it with --recordings
+SHIFT_MISTAKES = "run 2 has no tea bag, and run 3 something else in place of honey"
 _CONFIG = f"""\
 # Synthetic data, written by estanet-demo.
 data_name: tea
@@ -49,13 +51,17 @@ def write_dataset(folder: Path, seed: int = 0, training: int = 10) -> None:
     }
     for part in ("features", "target_perframe", ERROR_FOLDER):
         (folder / part).mkdir(parents=True, exist_ok=True)
-    for name, (steps, botched) in {**plans, **tests}.items():
-        features, labels = _perform(random, looks, steps, botched)
+    shift = [(usual, None), ([1, 2, 4, 5, 6, 7], None), (either[1], 6), (usual, None)]
+    recordings = {name: [plan] for name, plan in {**plans, **tests}.items()}
+    for name, runs in {**recordings, SHIFT_RECORDING: shift}.items():
+        performed = [_perform(random, looks, *run) for run in runs]
+        features, labels, wrong = map(np.concatenate, zip(*performed, strict=True))
         np.save(folder / "features" / f"{name}.npy", features.astype(np.float32))
         np.save(
             folder / "target_perframe" / f"{name}.npy", np.eye(len(CLASSES), dtype="f4")[labels]
         )
-        lines = (f"{CLASSES[c]}|{'Error' if c == botched else 'Normal'}\n" for c in labels)
+        statuses = np.where(wrong, "Error", "Normal")
+        lines = (f"{CLASSES[c]}|{status}\n" for c, status in zip(labels, statuses, strict=True))
         (folder / ERROR_FOLDER / f"{name}.txt").write_text("".join(lines))
     split = {"train_session_set": list(plans), "test_session_set": list(tests)}
     listing = {"tea": {"class_index": CLASSES, **split}}
@@ -65,11 +71,12 @@ def write_dataset(folder: Path, seed: int = 0, training: int = 10) -> None:
 
 def _perform(
     random: np.random.Generator, looks: Array, steps: Sequence[int], botched: int | None
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array]:
+    """One run's features and labels, and which frames are wrong."""
     parts = [part for step in steps for part in (0, step)] + [0]
     lengths = [random.integers(25, 45) if part else random.integers(6, 14) for part in parts]
     labels = np.repeat(parts, lengths)
     features = looks[labels] + 0.2 * random.standard_normal(WIDTH)  # each kitchen differs a little
     wrong = labels == botched  # looks a little like every step, and like none in particular
     features[wrong] += looks[1:].mean(axis=0) - looks[labels[wrong]]
-    return features + 0.7 * random.standard_normal(features.shape), labels
+    return features + 0.7 * random.standard_normal(features.shape), labels, wrong

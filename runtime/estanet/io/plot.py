@@ -18,7 +18,7 @@ from estanet.spec import DETECTORS, Spec, background_of
 from estanet.verdict import Alert, Run
 
 RED = "#d62728"
-GREEN = "#2e7d32"
+_GREEN, _GREY = "#2e7d32", "#737373"
 _FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _MAX_LEGEND = 24
 _MAX_LABELLED_ALERTS = 12
@@ -119,7 +119,7 @@ def plot_timeline(
         extent = (0, times[-1], place + 0.42, place - 0.42)
         bands.imshow(palette[classes][None], extent=extent, aspect="auto", interpolation="nearest")
     _draw_runs(bands, runs, times[-1])
-    _draw_steps(bands, [(1, 0, run) for run in runs], by_name, times[-1])
+    _draw_steps(bands, [(1, 0, run) for run in runs], by_name, None if compared else times[-1])
     bands.set(ylim=(len(names) - 0.5, -0.5), yticks=range(len(names)), yticklabels=names)
     tally.fill_between(times, [*(votes * seen), 0], step="post", color="0.45", linewidth=0)
     tally.axhline(spec.rule.threshold, color=RED, linewidth=0.8, linestyle="--")
@@ -142,14 +142,14 @@ def run_summary(run: Run) -> str:
     return ", ".join(["ok" if run.ok else "not ok", *run.unseen])
 
 
-def _run_colour(run: Run) -> str:
-    return RED if not run.ok else "0.45" if run.unseen else GREEN
+def run_colour(run: Run) -> str:
+    return RED if not run.ok else _GREY if run.unseen else _GREEN
 
 
 def _draw_runs(axes: Any, runs: Sequence[Run], seconds: float) -> None:
     spans = [(run.start, run.end - run.start) for run in runs]
     rim = 1 if len(runs) < _LETTERS_ACROSS else 0
-    fills = [*map(_run_colour, runs)]
+    fills = [*map(run_colour, runs)]
     axes.broken_barh(spans, (-0.42, 0.84), facecolors=fills, edgecolor="white", linewidth=rim)
     for run in runs:
         texts = f"{run.number}: {run_summary(run)}", str(run.number)
@@ -157,9 +157,15 @@ def _draw_runs(axes: Any, runs: Sequence[Run], seconds: float) -> None:
 
 
 def _draw_steps(
-    axes: Any, rows: Sequence[tuple[int, float, Run]], colours: dict[str, Array], seconds: float
+    axes: Any,
+    rows: Sequence[tuple[int, float, Run]],
+    colours: dict[str, Array],
+    seconds: float | None,
 ) -> None:
-    """Each row is a place, the time that its left edge stands for, and a run."""
+    """Each row is a place, the time that its left edge stands for, and a run.
+
+    Given the axes' width in `seconds`, each step's time is written where it fits.
+    """
     for place, origin, run in rows:
         spans = [(visit.start - origin, visit.end - visit.start) for visit in run.steps]
         fills = [colours[visit.step] for visit in run.steps]
@@ -167,7 +173,8 @@ def _draw_steps(
         for (start, length), fill in zip(spans, fills, strict=True):
             text = f"{length:.1f} s" if length < 10 else f"{length:.0f} s"
             ink = "black" if fill @ (0.3, 0.6, 0.1) > 0.5 else "white"
-            _write_inside(axes, (start, start + length), place, [text], seconds, ink)
+            if seconds:
+                _write_inside(axes, (start, start + length), place, [text], seconds, ink)
 
 
 def _write_inside(
@@ -186,7 +193,7 @@ def _compare_runs(axes: Any, runs: Sequence[Run], colours: dict[str, Array]) -> 
     axes.set(xlim=(0, seconds), xlabel="seconds since the run began", ylim=(len(runs) - 0.5, -0.5))
     axes.set(yticks=range(len(runs)), yticklabels=[f"run {run.number}" for run in runs])
     for text, run in zip(axes.get_yticklabels(), runs, strict=True):
-        text.set_color(_run_colour(run))
+        text.set_color(run_colour(run))
 
 
 def _draw_legend(figure: Any, colours: dict[str, Array]) -> None:
@@ -213,7 +220,7 @@ def _mark_alerts(axes: Any, alerts: Sequence[Alert]) -> None:
             xycoords=("data", "axes fraction"),
             xytext=(0, 4 + 11 * (place % 3)),
             textcoords="offset points",
-            ha="center",
+            ha="right" if alert.time > 0.9 * axes.get_xlim()[1] else "center",
             color=RED,
             fontsize=9,
         )
