@@ -51,10 +51,12 @@ def test_a_pushed_shift_gives_the_librarys_verdicts_and_the_planted_mistake(demo
 
 
 def test_a_caution_is_kept_with_its_run_and_can_be_marked(demo, tmp_path):
-    covered = io.BytesIO()
-    Image.new("RGB", (160, 120), "magenta").save(covered, "JPEG")
+    elsewhere = []
+    for colour in np.random.default_rng(0).integers(0, 256, (160, 3)).tolist():
+        Image.new("RGB", (16, 12), tuple(colour)).save(jpeg := io.BytesIO(), "JPEG")
+        elsewhere.append(jpeg.getvalue())
     with serving(tmp_path, demo.bundle, pictures=True) as station:
-        answers = play(station, demo.jpegs[:70] + [covered.getvalue()] * 130)
+        answers = play(station, demo.jpegs[:70] + elsewhere)
         station.json("/api/cameras/bench/end?interrupted=true", "POST")
         (told,) = (a for each in answers for a in each["alerts"] if a["kind"] == "unfamiliar")
         station.json(f"/api/alerts/{told['id']}/mark/wrong", "PUT")
