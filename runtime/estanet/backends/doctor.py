@@ -15,7 +15,7 @@ from estanet.backends.hardware import board, cores_switched_off, describe
 from estanet.bundle import Bundle
 from estanet.errors import BackendError, BundleError, MissingExtraError
 from estanet.io.arrays import Floats
-from estanet.model import Model, extractor_of
+from estanet.model import Model, extractor_of, load
 from estanet.video.description import GRAPH, INT8_GRAPH
 from estanet.video.extractor import CpuFunction, Extractor
 
@@ -65,7 +65,7 @@ def examine(bundle: Bundle | None, reference: Reference | None) -> Iterator[Find
 def choice(bundle: Bundle) -> str:
     """What `auto` picks for the bundle, and why."""
     try:
-        with Model(bundle, *backends.open_backend(bundle, "auto", 1)) as model:
+        with load(bundle.path, "auto") as model:
             return f"{model.backend}: {model.backend_reason}"
     except BackendError as error:
         return f"fails: {error}"
@@ -81,7 +81,7 @@ def _probe(backend: str) -> Finding:
 
 def _check(backend: str, bundle: Bundle, reference: Reference) -> Finding:
     try:
-        with Model(bundle, *backends.open_backend(bundle, backend, 1)) as model:
+        with load(bundle.path, backend) as model:
             comparison = compare(model, bundle, reference)
             extractor_holds, remark = _check_extractor(model, bundle)
     except BundleError:
