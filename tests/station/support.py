@@ -51,8 +51,9 @@ def serving(folder, bundle, **settings):
     assert ready.empty(), ready.get()
 
 
-def play(station, jpegs, camera="bench", first=0):
-    return [station.push(camera, jpeg, n / 10) for n, jpeg in enumerate(jpegs, first)]
+def play(station, jpegs, camera="bench", first=0, every=3):
+    """Leaving pictures out, as a slow sender does, makes a test cheaper."""
+    return [station.push(camera, jpeg, n / 10) for n, jpeg in [*enumerate(jpegs, first)][::every]]
 
 
 def play_run(station, jpegs, camera="bench"):

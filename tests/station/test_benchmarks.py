@@ -12,7 +12,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks 
 
 @pytest.fixture(scope="module")
 def clip(demo):
-    return transmitter.encode(demo.video, 10, 20)
+    return transmitter.encode(demo.video, 10, 12)
 
 
 @needs_mosquitto

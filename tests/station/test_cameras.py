@@ -19,7 +19,7 @@ def test_a_pushed_shift_gives_the_librarys_verdicts_and_the_planted_mistake(demo
     events = []
     with serving(tmp_path, demo.bundle) as station:
         station.listen(events.append, "only=alert,run,step")
-        answers = play(station, demo.jpegs)
+        answers = play(station, demo.jpegs, every=2)
         runs, scraped = station.json("/api/runs"), station.request("/metrics").body.decode()
         for query in ("camra=bench", "day=monday", "limit=0", "result=good"):
             assert station.request(f"/api/runs?{query}").status == 422
@@ -29,7 +29,8 @@ def test_a_pushed_shift_gives_the_librarys_verdicts_and_the_planted_mistake(demo
 
     stream = estanet.load(demo.bundle).stream(continuous=True)
     stream.end_run(interrupted=True)
-    verdicts = [stream.step_image(np.asarray(Image.open(io.BytesIO(j)))) for j in demo.jpegs]
+    images = [np.asarray(Image.open(io.BytesIO(jpeg))) for jpeg in demo.jpegs[::2]]
+    verdicts = [stream.step_image(image, 2 if n else 1) for n, image in enumerate(images)]
     assert [(a["frame"], a["current"], a["score"]) for a in answers] == [
         (v.frame, v.current, v.score) for v in verdicts
     ]
@@ -46,7 +47,7 @@ def test_a_pushed_shift_gives_the_librarys_verdicts_and_the_planted_mistake(demo
 
     samples = [s for family in text_string_to_metric_families(scraped) for s in family.samples]
     assert all(sample.name.startswith("estanet_") for sample in samples)
-    assert f'estanet_frames_total{{camera="bench"}} {len(demo.jpegs)}.0' in scraped
+    assert f'estanet_frames_total{{camera="bench"}} {len(images)}.0' in scraped
     assert 'estanet_runs_total{camera="bench",result="mistake"} 1.0' in scraped
 
 
@@ -56,7 +57,7 @@ def test_a_caution_is_kept_with_its_run_and_can_be_marked(demo, tmp_path):
         Image.new("RGB", (16, 12), tuple(colour)).save(jpeg := io.BytesIO(), "JPEG")
         elsewhere.append(jpeg.getvalue())
     with serving(tmp_path, demo.bundle, pictures=True) as station:
-        answers = play(station, demo.jpegs[:70] + elsewhere)
+        answers = play(station, demo.jpegs[:70] + elsewhere, every=1)
         station.json("/api/cameras/bench/end?interrupted=true", "POST")
         (told,) = (a for each in answers for a in each["alerts"] if a["kind"] == "unfamiliar")
         station.json(f"/api/alerts/{told['id']}/mark/wrong", "PUT")

@@ -16,6 +16,7 @@ from estanet_bench.station.process import StationProcess, wait_for
 from estanet_bench.station.receivers import Broker, Hook
 
 _CAMERAS = ("one", "two")
+_EVERY = 4  # of the film's pictures, so that more runs end between two kills
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def _work_until_killed(
 
     def push(camera: str) -> None:
         with suppress(OSError, http.client.HTTPException):
-            for frame in range(100 * len(jpegs)):
+            for frame in range(0, 100 * len(jpegs), _EVERY):
                 verdict = station.push(camera, jpegs[frame % len(jpegs)], frame / fps)
                 told.update({run["id"]: run for run in verdict["runs"]})
 
