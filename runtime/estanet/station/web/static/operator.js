@@ -111,12 +111,18 @@ function stateOf(step, verdict) {
 const rows = station.steps.map(() =>
   el("li", "", ...["mark", "name", "state", "time"].map((part) => el("span", part))));
 
+// Scrolls only the list, so that the banner stays in sight.
+function centre(row) {
+  const list = byId("checklist");
+  list.scrollTop = row.offsetTop - list.offsetTop - (list.clientHeight - row.offsetHeight) / 2;
+}
+
 function renderChecklist(verdict, times) {
   station.steps.forEach((step, n) => {
     const row = rows[n], state = stateOf(step.name, verdict);
     const [mark, title, words, time] = row.children;
     const sign = { now: "play", done: "tick", skipped: "cross" }[state];
-    if (state === "now" && row.className !== "now") row.scrollIntoView({ block: "nearest" });
+    if (state === "now" && row.className !== "now") centre(row);
     row.className = state;
     row.ariaCurrent = state === "now" ? "step" : null;
     setIcon(mark, sign ?? "", sign ? "" : String(n + 1));
