@@ -1,4 +1,6 @@
+from dataclasses import replace
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
@@ -17,9 +19,9 @@ def filmed(tmp_path_factory):
     return SimpleNamespace(videos=folder / "videos", labels=labels, backbone=backbone)
 
 
-def whole_way(filmed, backbone, folder):
+def whole_way(filmed, backbone, folder, *more):
     data, checkpoint, bundle = (folder / name for name in ("data", "checkpoint", "m.estanet"))
-    succeeded(extract(filmed.videos, filmed.labels, backbone, data, "--test", "three"))
+    succeeded(extract(filmed.videos, filmed.labels, backbone, data, "--test", "three", *more))
     config = data / "config.yaml"
     config.write_text(config.read_text().replace("smooth_winsize: 30", "smooth_winsize: 3"))
     small = ("--hidden-dim", 16, "--embedding-dim", 16, "--epochs", 15, "--lr", 0.02)
@@ -41,3 +43,26 @@ def trained_on_clips(filmed, tmp_path_factory):
     """The same, with a backbone that sees the last four."""
     folder = tmp_path_factory.mktemp("clips")
     return whole_way(filmed, write_backbone(folder / "clip.onnx", (1, 4, 3, SIDE, SIDE)), folder)
+
+
+def small_motion_backbone():
+    """While it is entered, dinov2-motion is a tiny network with random weights."""
+    import torch
+    import transformers as hf
+
+    from estanet_train.extract.motion_graph import MOVING_PATCHES, motion_graph
+
+    torch.manual_seed(0)
+    sizes = {"hidden_size": 8, "num_hidden_layers": 1, "num_attention_heads": 2}
+    model = hf.Dinov2Model(hf.Dinov2Config(**sizes, image_size=28, patch_size=14))
+    preprocessing = replace(MOVING_PATCHES, height=28, width=28, patches=3)
+    made = motion_graph(model, preprocessing), preprocessing
+    return mock.patch("estanet_train.extract.pretrained.export_pretrained", return_value=made)
+
+
+@pytest.fixture(scope="session")
+def trained_on_motion(filmed, tmp_path_factory):
+    """The same, with a backbone that looks at what moves in a region."""
+    with small_motion_backbone():
+        folder = tmp_path_factory.mktemp("motion")
+        return whole_way(filmed, "dinov2-motion", folder, "--region", "0.1,0,0.9,1")

@@ -10,11 +10,16 @@ import torch
 import transformers as hf
 from PIL import Image
 
+import estanet
+from estanet.video import pictures
 from estanet.video.extractor import CpuFunction
 from estanet.video.picture import Picture
 from estanet.video.region import as_region
+from estanet_bench.speed import pipelines
+from estanet_bench.speed.camera import camera_table
 from estanet_export.backbone_forms import to_fp16, to_int8
 from estanet_train.extract.augment import Change, changed_clips
+from estanet_train.extract.backbone import export_backbone
 from estanet_train.extract.motion_graph import MOVING_PATCHES, motion_graph
 
 RANDOM = np.random.default_rng(0)
@@ -134,3 +139,46 @@ def test_a_change_of_view_is_not_taken_for_motion():
     clips = list(changed_clips([picture_of(ROOM)] * 7, MOVING_PATCHES, 1, seed=0))
     assert all((clip == clip[0]).all() for clip in clips)
     assert len({clip.tobytes() for clip in clips}) == 3
+
+
+def test_a_stream_sees_the_extracted_features_through_a_snapshot(trained_on_motion):
+    model = estanet.load(trained_on_motion.bundle)
+    by_image, by_features = model.stream(), model.stream()
+    features = np.load(trained_on_motion.data / "features" / "three.npy")
+    for (picture, _), frame in zip(pictures(trained_on_motion.video, 10), features, strict=True):
+        by_image = model.stream(by_image.snapshot())
+        assert by_image.step_image(picture) == by_features.step(frame)
+    assert by_image.snapshot().endswith(by_features.snapshot())  # the states, bit for bit
+
+
+def test_a_gap_forgets_the_motion_before_it(trained_on_motion):
+    stream = estanet.load(trained_on_motion.bundle).stream()
+    stream.step_image(filmed(0))
+    assert stream.snapshot().startswith(b"ESTANETV")
+    stream.gap(5)
+    assert not stream.snapshot().startswith(b"ESTANETV")
+
+
+def test_the_published_weights_see_the_hand_more_than_the_room():
+    graph, description = export_backbone("dinov2-motion")
+    function = CpuFunction(graph, 1)
+
+    def features(images):
+        return function(description.preprocessing.tensor(clip_of(images)))[0]
+
+    usual = features(map(filmed, (0, 1)))
+    elsewhere = features(filmed(tick, (20, 20)) for tick in (0, 1))
+    other_hand = features(map(filmed, (1, 2)))
+    assert usual.shape == (description.features,) == (384,)
+    assert np.linalg.norm(usual - elsewhere) < np.linalg.norm(usual - other_hand)
+
+
+def test_the_camera_table_has_a_row_for_each_engine(trained, monkeypatch):
+    idle = pipelines.Pipeline("baseline", id, id, id)
+    monkeypatch.setattr(pipelines, "eager", lambda *_: idle)
+    table = camera_table(trained.video, [trained.bundle], rounds=3)  # more frames than it has
+    names = [row[0].split(",")[0] for row in table.rows]
+    engines = ["ONNX Runtime fp32", "OpenVINO fp32", str(trained.bundle)]
+    assert names == ["baseline", *engines, "decoding alone"]
+    for row in table.rows[:-1]:
+        assert sum(int(share.rstrip("%")) for share in row[5:9]) == pytest.approx(100, abs=2)
