@@ -40,8 +40,9 @@ Account estanet_account(const Task *task, const Beam *beam, int run, bool ending
     for (int j = 0; is_over && all > 0 && j < count; j++) sums[j] /= all;
 
     const Place *place = &beam->places[best];
-    Account account = {path_of(task, beam, best), 0,     is_over,
-                       is_over || all > SETTLED,  false, place->unseen[THIS_RUN]};
+    Account account = {
+        path_of(task, beam, best), 0,     is_over,
+        is_over || all > SETTLED,  false, place->has_gap[THIS_RUN] ? ESTANET_GAP : 0};
     memset(blame->times, 0, task->count * sizeof(float));
     for (int i = 0; i < place->visit_count && account.path[i].run == THIS_RUN; i++) {
         blame->times[account.path[i].step] += (float)account.path[i].seen;

@@ -4,11 +4,14 @@
 
 #define NOVEL_PAUSE 0.1f /* of the best chance: work that fits the task worse than this is none */
 #define STUCK 3.0f       /* usual durations */
+#define STALE 0.33f      /* a stillness from which the same frame again proves nothing more */
 
-/* Shown something that it does not know, the probe often names one class for ever. */
-static bool is_stuck(const Task *task, Habit *habit, int best, bool is_novel) {
-    float limit = STUCK * task->steps[best].frames;
-    if (!is_novel || best != habit->held) {
+/* Shown idling that it does not know, the probe often names one class for ever. A step that looks
+ * right is first given the time to be too long. */
+static bool is_stuck(const Task *task, Habit *habit, int best, Novelty novelty) {
+    const StepRule *step = &task->steps[best];
+    float limit = fmaxf(STUCK * step->frames, novelty == KNOWN ? 2 * step->most : 0);
+    if (best != habit->held) {
         habit->held_frames -= 4;
         if (!(habit->held_frames > 0)) *habit = (Habit){best, 0};
         return false;
@@ -17,18 +20,20 @@ static bool is_stuck(const Task *task, Habit *habit, int best, bool is_novel) {
     return habit->held_frames > limit;
 }
 
-void estanet_evidence(const Task *task, const Reading *reading, bool is_novel, Habit *habit,
+void estanet_evidence(const Task *task, const Reading *reading, Novelty novelty, Habit *habit,
                       float *evidence) {
     const TaskRule *rule = &task->rule;
     const float *chances = reading->chances;
-    int best = 0;
-    for (int i = 1; i < task->count; i++) best = chances[i] > chances[best] ? i : best;
-    bool is_idle = is_stuck(task, habit, best, is_novel) || reading->is_still;
+    int count = task->count, best = 0;
+    for (int i = 1; i < count; i++) best = chances[i] > chances[best] ? i : best;
+    bool is_idle = is_stuck(task, habit, best, novelty) || reading->stillness > 1;
 
     float top = chances[best], pause = rule->background < 0 ? 0 : chances[rule->background];
-    pause = is_idle ? top : is_novel ? fmaxf(pause, NOVEL_PAUSE * top) : pause;
-    for (int i = 0; i <= task->count; i++) {
-        float chance = i == task->count ? pause : is_idle ? 0 : chances[i];
-        evidence[i] = powf((chance + rule->floor) / (top + rule->floor), rule->weight);
-    }
+    for (int i = 0; i < count; i++) evidence[i] = is_idle ? 0 : chances[i];
+    evidence[count] = is_idle ? top : novelty == KNOWN ? pause : fmaxf(pause, NOVEL_PAUSE * top);
+    evidence[count + 1] = novelty == SUDDEN ? top : evidence[count];
+
+    float weight = reading->stillness > STALE && !is_idle ? 0 : rule->weight;
+    for (int i = 0; i < count + 2; i++)
+        evidence[i] = powf((evidence[i] + rule->floor) / (top + rule->floor), weight);
 }

@@ -7,11 +7,14 @@
 
 typedef struct {       /* stored in snapshots as it is */
     int32_t held;      /* the class that the probe has mostly given of late, */
-    float held_frames; /* and for how long, in novel frames */
+    float held_frames; /* and for how long */
 } Habit;
 
-/* Writes (C + 1) values, of which the largest is 1. A novel frame is far from the training ones. */
-void estanet_evidence(const Task *task, const Reading *reading, bool is_novel, Habit *habit,
+/* A novel frame is far from the training ones. It is sudden in a scene that was familiar so far. */
+typedef enum { KNOWN, NOVEL, SUDDEN } Novelty;
+
+/* Writes (C + 2) values, of which the largest is 1: see Sight in tracker.h. */
+void estanet_evidence(const Task *task, const Reading *reading, Novelty novelty, Habit *habit,
                       float *evidence);
 
 #endif

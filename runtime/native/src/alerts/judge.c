@@ -17,7 +17,7 @@ void estanet_judge_lay_out(const Rules *rules, Judge *judge, const float *logits
         estanet_runs_lay_out(&rules->task, &judge->runs, arena);
         if (arena->base) estanet_runs_start(&rules->task, &judge->runs, 0, false);
     }
-    judge->scratch = take_floats(arena, 2 * classes);
+    judge->scratch = take_floats(arena, 2 * classes + 2);
     judge->alerts = arena_take(arena, most_alerts(classes), sizeof(estanet_alert));
     judge->verdict.logits = logits;
     judge->verdict.checklist = judge->runs.checklist;
@@ -43,16 +43,20 @@ static void follow_work(const Kernel *kernel, const Rules *rules, Judge *judge,
     Reading *reading = &judge->reading;
     estanet_verdict *verdict = &judge->verdict;
     estanet_probe_read(kernel, &rules->probe, features, reading);
-    if (!reading->is_still && estanet_scene_update(&rules->scene, scene, reading->nearest, seen))
+    bool is_still = reading->stillness > 1;
+    if (!is_still && estanet_scene_update(&rules->scene, scene, reading->nearest, seen))
         raise_alert(alerts, ESTANET_UNFAMILIAR, verdict->step, -1);
     Familiarity familiarity = estanet_scene_familiarity(&rules->scene, scene, reading->nearest);
-    if (reading->is_still && familiarity == UNFAMILIAR) familiarity = DOUBTFUL;
+    if (is_still && familiarity == UNFAMILIAR) familiarity = DOUBTFUL;
 
     float *evidence = judge->scratch;
-    estanet_evidence(&rules->task, reading, reading->nearest > rules->scene.limit, &judge->habit,
-                     evidence);
+    bool was_familiar = !scene->unfamiliar && seen > 2 * (int64_t)rules->scene.patience;
+    Novelty novelty = reading->nearest <= rules->scene.limit ? KNOWN
+                      : was_familiar                         ? SUDDEN
+                                                             : NOVEL;
+    estanet_evidence(&rules->task, reading, novelty, &judge->habit, evidence);
     verdict->run = estanet_runs_update(&rules->task, &judge->runs, evidence, familiarity, alerts);
-    verdict->current = judge->runs.state.current;
+    verdict->current = judge->runs.current;
 }
 
 void estanet_judge_frame(const Kernel *kernel, const Rules *rules, Judge *judge,
@@ -75,7 +79,7 @@ void estanet_judge_frame(const Kernel *kernel, const Rules *rules, Judge *judge,
     verdict->score =
         estanet_score(&rules->score, rules->usual, rules->has_probe ? &judge->reading : NULL,
                       classes, verdict, seen, &progress->score, judge->scratch);
-    if (!progress->scene.unfamiliar && !judge->reading.is_still)
+    if (!progress->scene.unfamiliar && judge->reading.stillness <= 1)
         estanet_score_alert(&rules->score, verdict, seen, &progress->score, &alerts);
     verdict->familiar = !progress->scene.unfamiliar || judge->runs.state.followed;
     verdict->alert_count = alerts.count;

@@ -83,7 +83,7 @@ static void centre(const Probe *probe, const float *features, Reading *reading) 
     ProbeClock *clock = &reading->clock;
     bool is_alike = clock->frames > 0 && change < probe->timing.still * probe->timing.still;
     clock->still_frames = is_alike ? clock->still_frames + (clock->still_frames < INT32_MAX) : 0;
-    reading->is_still = (float)clock->still_frames > probe->timing.patience;
+    reading->stillness = is_alike ? (float)clock->still_frames / probe->timing.patience : 0;
 }
 
 /* logits += output(relu(hidden([projection(x), its moving average]))) */

@@ -37,7 +37,7 @@ typedef struct {
     float *chances;   /* (C): of each class, with equal priors */
     float *distances; /* (C): to each class's nearest example; the training frames' spread is 1 */
     float nearest;    /* the least of them */
-    bool is_still;
+    float stillness;  /* how long the frames have been alike; above 1, nobody is at work */
 } Reading;
 
 estanet_status estanet_probe_open(Probe *probe, const Container *file, int features, int classes);

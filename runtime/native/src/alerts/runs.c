@@ -15,7 +15,7 @@ void estanet_runs_lay_out(const Task *task, Runs *runs, Arena *arena) {
     estanet_tracker_lay_out(task, &runs->tracker, arena);
     estanet_blame_lay_out(task, &runs->blame, arena);
     runs->alerts = arena_take(arena, BLAME_KINDS * count, sizeof(RunAlert));
-    runs->weights = arena_take(arena, count + 1, sizeof(float));
+    runs->weights = arena_take(arena, count + 2, sizeof(float));
     runs->standing = arena_take(arena, count, 1);
     runs->record_steps = arena_take(arena, (size_t)most_visits(task), sizeof(estanet_visit));
     runs->record_alerts = arena_take(arena, BLAME_KINDS * count, sizeof(estanet_alert));
@@ -41,8 +41,8 @@ static void make_checklist(const Task *task, Runs *runs) {
     }
 }
 
-/* Finds the likeliest step, and its likeliest place, whose marks make the checklist. */
-static int locate(const Task *task, Runs *runs) {
+/* Finds the likeliest place of the likeliest step. Its marks make the checklist. */
+static const Place *locate(const Task *task, Runs *runs) {
     const Beam *beam = &runs->tracker.now;
     float *shares = runs->weights + 1, most = -1; /* from NO_STEP */
     memset(runs->weights, 0, (task->count + 1u) * sizeof(float));
@@ -62,7 +62,7 @@ static int locate(const Task *task, Runs *runs) {
         runs->standing[step] = standing;
     }
     if (changed) make_checklist(task, runs);
-    return current;
+    return &beam->places[best];
 }
 
 /* ---- What could not be seen ---- */
@@ -76,17 +76,26 @@ static void excuse_gap(const Task *task, Runs *runs) {
 
 /* While the scene is unfamiliar, any step may be done unrecognised. But once a step is in plain
  * sight, those that must follow it have not had their turn. */
-static void weigh_excuses(const Task *task, Runs *runs, int current, const Sight *sight) {
+static void weigh_excuses(const Task *task, Runs *runs, const Place *place, const float *evidence,
+                          Familiarity scene) {
     RunState *state = &runs->state;
-    if (current != state->current || sight->unseen) state->steady = 0;
-    state->current = current;
-    for (int step = 0; sight->unseen && step < task->count; step++)
-        runs->blame.suspects[step].excuse |= sight->unseen;
-    if (current == NO_STEP || sight->evidence[current] < 1) return;
+    Suspect *suspects = runs->blame.suspects;
+    int current = place->step;
+    if (current != state->likeliest || scene == UNFAMILIAR) state->steady = 0;
+    state->likeliest = current;
+    if (scene == UNFAMILIAR) {
+        for (int step = 0; step < task->count; step++)
+            suspects[step].excuse |= ESTANET_UNFAMILIAR_SCENE;
+        if (current != NO_STEP && state->unfamiliar_frames < INT_MAX) state->unfamiliar_frames++;
+    }
+    if (place->paused || place->run != THIS_RUN || evidence[current] < 1) return;
     state->steady += state->steady < INT_MAX;
     if ((float)state->steady <= 1 + SHORTEST * task->steps[current].frames) return;
+    const Beam *beam = &runs->tracker.now;
+    const float *marks = marks_of(task, beam, (int)(place - beam->places), THIS_RUN);
     for (int step = 0; step < task->count; step++)
-        if (precedes(task, current, step)) runs->blame.suspects[step].excuse = 0;
+        if (precedes(task, current, step) && marks[TODO * task->count + step] > 0.9f)
+            suspects[step].excuse = 0;
 }
 
 /* Whether most steps of the last account were seen in their turn, for about their usual time. */
@@ -132,6 +141,8 @@ static Account take_account(const Task *task, Runs *runs, bool ending) {
     bool stray = is_stray(task, runs);
     if (ending) account = estanet_account(task, beam, run, true, &runs->blame);
     account.is_stray = stray;
+    if ((float)runs->state.unfamiliar_frames > task->rule.step_frames / 2)
+        account.unseen |= ESTANET_UNFAMILIAR_SCENE;
     return account;
 }
 
@@ -190,7 +201,7 @@ static const estanet_record *close_run(const Task *task, Runs *runs, const Accou
     bool has_record = now > state->opened && !account->is_stray;
     const estanet_record *record = has_record ? record_of(task, runs, account, now) : NULL;
     state->recorded += has_record;
-    state->alert_count = state->ending = state->steady = 0;
+    state->alert_count = state->ending = state->steady = state->unfamiliar_frames = 0;
     memset(runs->blame.suspects, 0, task->count * sizeof(Suspect));
     return record;
 }
@@ -199,7 +210,7 @@ void estanet_runs_start(const Task *task, Runs *runs, int64_t now, bool anywhere
     RunState *state = &runs->state;
     estanet_tracker_start(task, &runs->tracker, anywhere);
     state->opened = now;
-    state->current = locate(task, runs);
+    state->likeliest = locate(task, runs)->step;
     make_checklist(task, runs);
     if (!anywhere) return;
     state->gap_end = now, state->gap_frames = task->rule.run_frames;
@@ -223,7 +234,7 @@ bool estanet_runs_revive(const Task *task, Runs *runs, int64_t frames) {
         if (a->kind < 0 || a->kind > ESTANET_TOO_LONG || a->step < 0 || a->step >= task->count ||
             a->other < NO_STEP || a->other >= task->count)
             return false;
-    runs->state.current = locate(task, runs);
+    runs->state.likeliest = locate(task, runs)->step;
     return true;
 }
 
@@ -255,16 +266,18 @@ const estanet_record *estanet_runs_update(const Task *task, Runs *runs, const fl
     Sight sight = {
         .frame = alerts->frame,
         .evidence = evidence,
-        .unseen = scene == UNFAMILIAR ? ESTANET_UNFAMILIAR_SCENE : 0,
         .after_gap = state->gap_frames > 0 && since_gap <= SHORTEST * task->rule.step_frames,
         .may_end = state->continuous,
         .is_first = alerts->frame == state->opened,
     };
     estanet_tracker_update(task, &runs->tracker, &sight);
-    weigh_excuses(task, runs, locate(task, runs), &sight);
+    const Place *place = locate(task, runs);
+    weigh_excuses(task, runs, place, evidence, scene);
+    runs->current = place->step;
     if (share_of_next_run(&runs->tracker.now) > OVER) return turn_over(task, runs, scene, alerts);
     state->ending = 0;
     Account account = take_account(task, runs, false);
+    if (account.is_stray && place->paused) runs->current = NO_STEP;
     if (!account.is_over) judge_account(task, runs, &account, scene, alerts);
     return NULL;
 }
@@ -288,18 +301,22 @@ static void go_blind(const Task *task, Runs *runs, int64_t end, int64_t frames, 
     Beam *beam = &runs->tracker.now;
     for (int i = 0; i < beam->count; i++) {
         Place *place = &beam->places[i];
+        Visit *path = path_of(task, beam, i);
         if (place->step == NO_STEP) continue;
-        place->unseen[place->run] |= ESTANET_GAP;
-        path_of(task, beam, i)[place->visit_count - 1].blind = true;
+        place->has_gap[place->run] = true;
+        for (Visit *visit = path; visit < path + place->visit_count;
+             visit++) /* it may have gone on */
+            visit->blind |= visit->step == place->step ||
+                            (float)(end - frames - visit->end) < task->rule.step_frames / 2;
     }
-    for (int i = 0; i <= task->count; i++) runs->weights[i] = 1;
-    Sight sight = {.evidence = runs->weights, .unseen = ESTANET_GAP, .may_end = may_end};
+    for (int i = 0; i < task->count + 2; i++) runs->weights[i] = 1;
+    Sight sight = {.evidence = runs->weights, .is_blind = true, .may_end = may_end};
     for (int64_t left = frames < MOST_BLIND_FRAMES ? frames : MOST_BLIND_FRAMES; left > 0; left--) {
         sight.frame = end - left;
         estanet_tracker_update(task, &runs->tracker, &sight);
     }
     runs->state.steady = 0;
-    runs->state.current = locate(task, runs);
+    runs->state.likeliest = locate(task, runs)->step;
 }
 
 const estanet_record *estanet_runs_gap(const Task *task, Runs *runs, int64_t now, int64_t frames) {

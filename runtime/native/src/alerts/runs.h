@@ -11,12 +11,12 @@ typedef struct {      /* stored in snapshots as it is */
     int64_t gap_end;  /* the frame after the last gap */
     float gap_frames; /* its length; 0 if there was none */
     int32_t continuous;
-    int32_t current;  /* the likeliest step */
-    int32_t steady;   /* frames that it has been in plain sight */
-    int32_t ending;   /* frames that the run has probably been over */
-    int32_t followed; /* the steps are recognised, even if the scene is unfamiliar */
+    int32_t likeliest; /* step */
+    int32_t steady;    /* frames that it has been in plain sight */
+    int32_t ending;    /* frames that the run has probably been over */
+    int32_t followed;  /* the steps are recognised, even if the scene is unfamiliar */
     int32_t alert_count;
-    int32_t reserved;
+    int32_t unfamiliar_frames; /* in this run */
 } RunState;
 
 typedef struct { /* an estanet_alert with no padding, as stored */
@@ -27,10 +27,11 @@ typedef struct { /* an estanet_alert with no padding, as stored */
 
 typedef struct {
     RunState state;
+    int current; /* the likeliest step, unless it is too little to be a run and has stopped */
     Tracker tracker;
     Blame blame;
     RunAlert *alerts;      /* (BLAME_KINDS C): this run's */
-    float *weights;        /* (C + 1), for any use */
+    float *weights;        /* (C + 2), for any use */
     uint8_t *standing;     /* (C): the marks that `checklist` was made from */
     uint8_t *checklist;    /* (C): ESTANET_DONE and ESTANET_ALLOWED; the judge lays it out */
     estanet_record record; /* the last one that was asked for, with the two arrays below */

@@ -93,7 +93,7 @@ static void take_path(const Update *update, const Origin *from, const Place *flo
     Place *place = &update->tracker->next.places[index];
     Visit *path = path_of(update->task, &update->tracker->next, index);
     memcpy(place->lead, flow->lead, sizeof place->lead);
-    memcpy(place->unseen, from->place.unseen, sizeof place->unseen);
+    memcpy(place->has_gap, from->place.has_gap, sizeof place->has_gap);
     place->visit_count = from->place.visit_count;
     memcpy(path, from->path, place->visit_count * sizeof *path);
     const Sight *sight = update->sight;
@@ -106,11 +106,12 @@ static void take_path(const Update *update, const Origin *from, const Place *flo
     if (place->visit_count == most_visits(update->task)) drop_a_return(place, path);
     path[place->visit_count++] = (Visit){sight->frame, sight->frame, .step = flow->step,
                                          .run = flow->run, .blind = sight->after_gap};
-    if (sight->after_gap) place->unseen[flow->run] |= ESTANET_GAP;
+    if (sight->after_gap) place->has_gap[flow->run] = true;
 }
 
 static float evidence_for(const Update *update, const Place *place) {
-    return update->sight->evidence[place->paused ? update->task->count : place->step];
+    int pause = update->task->count + (place->step == NO_STEP);
+    return update->sight->evidence[place->paused ? pause : place->step];
 }
 
 static bool matters(const Update *update, const Place *to, float mass) {
@@ -315,12 +316,12 @@ static void settle(const Task *task, Beam *beam, const Sight *sight) {
             place->mass[j] = flushed(place->mass[j] / all);
             place->lead[j] = flushed(place->lead[j] / all);
         }
-        if (place->step != NO_STEP) place->unseen[place->run] |= sight->unseen;
+        if (place->step != NO_STEP) place->has_gap[place->run] |= sight->is_blind;
         if (place->paused) continue;
         Visit *visit = &path_of(task, beam, i)[place->visit_count - 1];
         visit->end = sight->frame + 1;
-        visit->blind |= sight->unseen == ESTANET_GAP;
-        if (sight->unseen != ESTANET_GAP && visit->seen < INT_MAX) visit->seen++, visit->stretch++;
+        visit->blind |= sight->is_blind;
+        if (!sight->is_blind && visit->seen < INT_MAX) visit->seen++, visit->stretch++;
     }
 }
 
@@ -367,7 +368,7 @@ void estanet_tracker_turn_over(const Task *task, Tracker *tracker) {
         const Place *old = &now.places[i];
         if (old->run != NEXT_RUN) continue;
         Place *place = &next->places[next->count];
-        *place = (Place){old->step, old->paused, THIS_RUN, .unseen = {old->unseen[NEXT_RUN]}};
+        *place = (Place){old->step, old->paused, THIS_RUN, .has_gap = {old->has_gap[NEXT_RUN]}};
         for (int j = 0; j < STAGES; j++)
             place->mass[j] = old->mass[j] / all, place->lead[j] = old->lead[j] / all;
         memcpy(marks_of(task, next, next->count, THIS_RUN), marks_of(task, &now, i, NEXT_RUN),

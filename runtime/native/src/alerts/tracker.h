@@ -37,7 +37,7 @@ typedef struct {
 typedef struct {
     int16_t step; /* NO_STEP between runs */
     uint8_t paused, run;
-    uint8_t unseen[RUN_COUNT]; /* of its path: ESTANET_GAP and the like */
+    uint8_t has_gap[RUN_COUNT]; /* on its path */
     uint16_t visit_count;
     float mass[STAGES]; /* its probability; a pause uses the first stage only */
     float lead[STAGES]; /* the part of that which came by its path */
@@ -60,8 +60,8 @@ typedef struct {
 /* What the tracker is told of one frame. */
 typedef struct {
     int64_t frame;
-    const float *evidence; /* (C + 1): for each step, then for a pause; from 0 to 1 */
-    uint8_t unseen;        /* ESTANET_GAP or ESTANET_UNFAMILIAR_SCENE, or 0 */
+    const float *evidence; /* (C + 2), from 0 to 1: for each step, a pause, and between runs */
+    bool is_blind;         /* the frame is in a gap */
     bool after_gap;        /* a step that begins now may have begun in the gap */
     bool may_end;          /* whether the next run may begin */
     bool is_first;         /* nothing came before, so a step may be under way already */

@@ -71,7 +71,7 @@ void estanet_runs_from_version1(const Task *task, Runs *runs, const char *stored
     }
     if (current == NO_STEP) return;
     /* The steps' times so far were not kept, which the run's record shows as a gap. */
-    Place place = {(int16_t)current, .unseen = {ESTANET_GAP}, .visit_count = 1};
+    Place place = {(int16_t)current, .has_gap = {true}, .visit_count = 1};
     for (int i = 0; i < PHASES; i++) place.mass[i] = place.lead[i] = 1.0f / PHASES;
     beam->places[0] = place;
     beam->visits[0] = (Visit){frames, frames, .step = place.step, .blind = true};
