@@ -76,6 +76,7 @@ MOVED = {
 }
 # An old name in one of those, and today's.
 RENAMED: dict[str, dict[str, str]] = {
+    "estanet_export.extract.plan": {"Take": "LabelledVideo"},
     "estanet_train.team": {"Team": "Processes", "join_team": "join_processes"},
     "estanet.gpu.toolkit": {"Toolkit": "TensorRt"},
     "estanet_bench.speed.subject": {

@@ -33,12 +33,17 @@ _LEVELS = (
     _Level(30, -3, 0, (0.8, 0.3), 2.25),
     _Level(15, -2.5, 0.5, (0.9, 0.4), 2.5),
     _Level(7, -2, 1, (0.95, 0.5), 2.75),
-    _Level(3, 0, 1.5, (0.99, 0.75), 3.5),
-    _Level(1, 2, 2, (0.997, 1), 4.5),
-    _Level(0, 4, 3, (0.999, 1.5), 6),
+    _Level(3, -0.5, 1.5, (0.99, 0.75), 3.5),
+    _Level(1, 1.5, 2, (0.997, 1), 4.5),
+    _Level(0.1, 4, 3, (0.999, 1.5), 6),
+    _Level(0, 9, 6, (0.9999, 3), 9),
 )
 _WAITS = (0.3, 0.6, 1.2)  # in median steps: a skip waits the least that raises no more false alerts
-_SUREST = 8  # log odds: no step needs more, so none is switched off
+_SUREST = 9  # log odds: no step needs more, so none is switched off
+# With too few runs: the levels that each family may rise by, and those that one false run fewer is
+# worth, for each run that there is.
+_RISES, _WORTH = (1, 3, 3), 0.25
+_ANY_PRICE = 100.0
 _MOST_CUT_RUNS, _MOST_CUT_FRAMES = 12, 100_000
 
 
@@ -62,8 +67,8 @@ class Promise:
 
 
 def runs_needed(percent: float) -> float:
-    """With fewer, one false run is already more than the percent."""
-    return math.ceil(100 / percent) if percent else math.inf
+    """With no alert in so many runs, the share is below the percent, at 95% confidence."""
+    return math.ceil(300 / percent) if percent else math.inf
 
 
 def choose_caution(task: Task, trials: Sequence[Trial], percent: float) -> Promise:
@@ -72,9 +77,11 @@ def choose_caution(task: Task, trials: Sequence[Trial], percent: float) -> Promi
     silent = Caution(np.full((task.spec.shape.classes, 2), 2.0), (2, 0), math.inf)
     peaks = np.array([_peaks(each, silent, waits) for each in trials])  # (runs, waits, C)
     first = next(n for n, level in enumerate(_LEVELS) if percent >= level.percent)
-    # A few runs cannot tell a small share from bad luck, so they move the levels but little.
-    is_few = len(trials) < runs_needed(percent) < math.inf
-    allowed = 1 if is_few else math.floor(percent / 100 * len(trials))
+    allowed, worth = math.floor(percent / 100 * len(trials)), _ANY_PRICE
+    rises = (len(_LEVELS),) * 3
+    if len(trials) < runs_needed(percent) < math.inf:
+        # So few cannot tell a rule from an odd run, and must not dull every alert for one.
+        allowed, worth, rises = max(1, allowed), _WORTH * len(trials), _RISES
 
     def caution(skips: _Level, turns: _Level, times: _Level, known: Array) -> Caution:
         odds, wait = _skip_proofs(known, skips, percent)
@@ -83,7 +90,7 @@ def choose_caution(task: Task, trials: Sequence[Trial], percent: float) -> Promi
         return Caution(skipped, (sure, steps * task.step_frames), times.spreads)
 
     levels, raised = [], []  # for each level, (runs, families)
-    for level in _LEVELS[first : first + 2 if is_few else None]:
+    for level in _LEVELS[first:][: max(rises) + 1]:
         levels.append(level)
         others = (np.delete(peaks, number, axis=0) for number in range(len(trials)))
         cautions = [caution(level, level, level, known) for known in others]
@@ -91,17 +98,23 @@ def choose_caution(task: Task, trials: Sequence[Trial], percent: float) -> Promi
         if raised[-1].any(axis=1).sum() <= allowed:
             break
 
-    def false_runs(choice: tuple[int, ...]) -> int:
-        return int(np.any([raised[n][:, family] for family, n in enumerate(choice)], axis=0).sum())
+    def raised_at(choice: tuple[int, ...]) -> Array:
+        return np.column_stack([raised[number][:, family] for family, number in enumerate(choice)])
 
-    # Skips matter most, so their level is the last to rise.
-    choice = min(
-        product(range(len(levels)), repeat=3),
-        key=lambda choice: (max(false_runs(choice), allowed), 2 * choice[0] + sum(choice)),
-    )
+    def cost(choice: tuple[int, ...]) -> float:
+        """Skips matter most, so their level is the last to rise."""
+        counts = raised_at(choice).sum(axis=1)
+        excess = max(0, np.count_nonzero(counts) - allowed)
+        # Where the promise is broken anyway, each further kind of false alert counts half.
+        further = np.maximum(counts - 1, 0).sum() / 2 if excess else 0
+        return float(worth * (excess + further) + choice[0] + sum(choice))
+
+    choice = min(product(*(range(len(levels))[: rise + 1] for rise in rises)), key=cost)
     skips, turns, times = (levels[number] for number in choice)
     chosen = caution(skips, turns, times, peaks)
-    return Promise(chosen, false_runs(choice), _named_skips(task, trials, chosen))
+    return Promise(
+        chosen, int(raised_at(choice).any(axis=1).sum()), _named_skips(task, trials, chosen)
+    )
 
 
 def _peaks(trial: Trial, caution: Caution, waits: Array) -> Array:
@@ -124,7 +137,10 @@ def _skip_proofs(peaks: Array, level: _Level, percent: float) -> tuple[Array, Ar
     patient = np.sort(peaks[:, -1], axis=0)[::-1]
     odd = max(1, int(percent / 200 * len(peaks)))
     usual = patient[odd] if odd < len(peaks) else np.full(peaks.shape[2], -np.inf)
-    odds = np.clip(usual + level.margin, level.least_odds, _SUREST)
+    # Where most runs have some doubtful step, the next run's may be any, so all need more.
+    share = max(0, 1 - percent / 100 - 0.8 / math.sqrt(len(peaks)))
+    doubt = np.quantile(peaks[:, -1].max(axis=1), share, method="lower")
+    odds = np.minimum(np.maximum(usual + level.margin, max(level.least_odds, doubt)), _SUREST)
     return odds, (peaks >= odds).sum(axis=0).argmin(axis=0)
 
 

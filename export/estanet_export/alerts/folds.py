@@ -17,7 +17,13 @@ from estanet_export.alerts.probe import (
     surprise,
     typical_frames,
 )
-from estanet_export.alerts.small_network import SmallNetwork, lessons, main_axes, with_context
+from estanet_export.alerts.small_network import (
+    SmallNetwork,
+    lessons,
+    main_axes,
+    whole_steps,
+    with_context,
+)
 from estanet_train.data.dataset import Recording
 
 _MAX_FOLDS = 6  # with more runs, groups are left out together
@@ -129,16 +135,20 @@ def _fit_networks(
         return 1, alone
     axes = main_axes(linear.without([]).frames)
     projected = [each.frames @ axes.T for each in linear.samples]
-    taught = [lessons(projected[n], each.labels, span, n) for n, each in enumerate(linear.samples)]
+    taught = [
+        lessons(projected[n], each.labels, classes, span, n)
+        for n, each in enumerate(linear.samples)
+    ]
     networks, logits = [], []
     for fold, members in enumerate(linear.members):
         rest = [lesson for n, lesson in enumerate(taught) if n not in members]
         inputs, labels = map(np.concatenate, zip(*rest, strict=True))
-        networks.append(SmallNetwork.train(inputs, labels, classes, fold))
+        networks.append(SmallNetwork.train(inputs, labels, 2 * classes, fold))
         logits += [networks[-1](with_context(projected[n], span)) for n in members]
     joined = np.concatenate(logits)
+    scaled = {share: whole_steps(np.float32(share) * joined) for share in _BLENDS}
     blends = {
-        (a, b): surprise(a * linear.logits + b * joined, linear.labels)
+        (a, b): surprise(a * linear.logits + scaled[b], linear.labels)
         for a, b in product(_BLENDS, _BLENDS)
     }
     linear_share, share = min(blends, key=blends.__getitem__)

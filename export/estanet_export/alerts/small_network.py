@@ -9,10 +9,10 @@ from estanet.io.arrays import Array, Floats
 from estanet_export.container import pack_matrix
 from estanet_train.data.frame_labels import runs
 
-_WIDTH = 96  # of the projected frame, at most
+_WIDTH = 80  # of the projected frame, at most
 _HIDDEN = 96
 _UPDATES, _BATCH, _RATE = 500, 128, 0.012
-_NOISE = 0.7  # added to the inputs, whose spread is 1
+_NOISE = 0.6  # added to the inputs, whose spread is 1
 _SHUFFLES = 2
 
 
@@ -24,30 +24,45 @@ def main_axes(frames: Floats) -> Floats:
 
 
 def with_context(frames: Floats, span: float) -> Floats:
-    """(T, 2P): each frame beside the C core's moving average of them (average.h)."""
-    both = np.hstack([frames, frames])
-    average = np.zeros_like(frames[0])
+    """(T, 3P): each frame, the C core's moving average of them, and that of their unrest."""
+    average = _moving_average(frames, span)
+    return np.hstack([frames, average, _moving_average(2 * np.abs(frames - average) - 1, span)])
+
+
+def _moving_average(frames: Floats, span: float) -> Floats:
+    averages, average = np.empty_like(frames), np.zeros_like(frames[0])
     for seen, frame in enumerate(frames):
-        average += (frame - average) / np.float32(min(seen + 1, span))
-        both[seen, len(frame) :] = average
-    return both
+        average += (frame - average) / min(seen + 1, span)
+        averages[seen] = average
+    return averages
 
 
-def lessons(frames: Floats, labels: Array, span: float, seed: int) -> tuple[Floats, Array]:
-    """A recording as it is and with its steps shuffled, so that their order teaches nothing."""
+def lessons(
+    frames: Floats, labels: Array, classes: int, span: float, seed: int
+) -> tuple[Floats, Array]:
+    """A recording as it is and with its steps shuffled, so that their order teaches nothing.
+
+    A step's second half is a class of its own, which tells the tracker how far the step has got.
+    """
     random = np.random.default_rng(seed)
     parts = [np.arange(run.start, run.end) for run in runs(labels)]
+    halves = labels + classes * np.concatenate([part > part.mean() for part in parts])
     orders = [np.arange(len(parts)), *(random.permutation(len(parts)) for _ in range(_SHUFFLES))]
     takes = [np.concatenate([parts[number] for number in order]) for order in orders]
     inputs = np.concatenate([with_context(frames[take], span) for take in takes])
-    return inputs, labels[np.concatenate(takes)]
+    return inputs, halves[np.concatenate(takes)]
+
+
+def whole_steps(logits: Floats) -> Floats:
+    """(T, C) from the (T, 2C) logits of the halves."""
+    return np.asarray(np.logaddexp(*np.split(logits, 2, axis=1)))
 
 
 @dataclass(frozen=True, eq=False)
 class SmallNetwork:
-    hidden: Floats  # (2P, N)
+    hidden: Floats  # (3P, N)
     hidden_bias: Floats
-    output: Floats  # (N, C)
+    output: Floats  # (N, 2C)
     output_bias: Floats
 
     def __call__(self, inputs: Floats) -> Floats:

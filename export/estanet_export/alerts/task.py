@@ -13,9 +13,9 @@ from estanet.task_graph import TaskGraph
 from estanet_train.windows import actions_of
 
 _NEVER = 2.0  # as a probability
-_EVIDENCE = 12  # independent looks that a median step is worth: neighbouring frames are alike
+_EVIDENCE = 8  # independent looks that a median step is worth: neighbouring frames are alike
 _FLOOR = 0.01  # added to every chance, so that no frame rules a step out
-_SKIP, _LATE, _AGAIN = 0.15, 0.1, 0.02  # the odds of each mistake, against its right move's 1
+_SKIP, _LATE, _AGAIN = 0.05, 0.1, 0.02  # the odds of each mistake, against its right move's 1
 _AGAIN_IF_TOLD = 0.2  # for a repeatable step that no training run returned to
 _JUMP, _ABANDON = 2e-4, 5e-3
 _LEAST_PAUSE_SECONDS = 3

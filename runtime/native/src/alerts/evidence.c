@@ -36,4 +36,6 @@ void estanet_evidence(const Task *task, const Reading *reading, Novelty novelty,
     float weight = reading->stillness > STALE && !is_idle ? 0 : rule->weight;
     for (int i = 0; i < count + 2; i++)
         evidence[i] = powf((evidence[i] + rule->floor) / (top + rule->floor), weight);
+    for (int i = 0; i < count; i++)
+        evidence[count + 2 + i] = is_idle ? 0 : weight * reading->early[i];
 }

@@ -43,11 +43,12 @@ static void follow_work(const Kernel *kernel, const Rules *rules, Judge *judge,
     Reading *reading = &judge->reading;
     estanet_verdict *verdict = &judge->verdict;
     estanet_probe_read(kernel, &rules->probe, features, reading);
-    bool is_still = reading->stillness > 1;
-    if (!is_still && estanet_scene_update(&rules->scene, scene, reading->nearest, seen))
+    /* A bench that stands empty between runs is no new scene. */
+    bool is_resting = reading->stillness > 1 && judge->runs.state.recorded > 0 &&
+                      judge->runs.state.likeliest == NO_STEP;
+    if (!is_resting && estanet_scene_update(&rules->scene, scene, reading->nearest, seen))
         raise_alert(alerts, ESTANET_UNFAMILIAR, verdict->step, -1);
     Familiarity familiarity = estanet_scene_familiarity(&rules->scene, scene, reading->nearest);
-    if (is_still && familiarity == UNFAMILIAR) familiarity = DOUBTFUL;
 
     float *evidence = judge->scratch;
     bool was_familiar = !scene->unfamiliar && seen > 2 * (int64_t)rules->scene.patience;
@@ -87,7 +88,8 @@ void estanet_judge_frame(const Kernel *kernel, const Rules *rules, Judge *judge,
 
 void estanet_judge_finish(const Rules *rules, Judge *judge) {
     Alerts alerts = {judge->alerts, 0, clock_of(judge) - 1};
-    Familiarity scene = estanet_scene_familiarity(&rules->scene, &judge->progress.scene, INFINITY);
+    Familiarity scene =
+        estanet_scene_familiarity(&rules->scene, &judge->progress.scene, rules->scene.limit);
     if (rules->has_probe) estanet_runs_finish(&rules->task, &judge->runs, scene, &alerts);
     judge->verdict.alert_count = alerts.count;
     judge->verdict.run = NULL;

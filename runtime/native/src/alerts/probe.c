@@ -12,8 +12,9 @@ static estanet_status open_network(Probe *probe, const Container *file, int feat
     if (!estanet_container_find(file, "probe.projection", &size)) return ESTANET_OK;
     TRY(estanet_matrix_open(&probe->projection, file, "probe", "projection", 0, features));
     TRY(estanet_matrix_open(&probe->hidden, file, "probe", "hidden", 0,
-                            2 * probe->projection.rows));
-    TRY(estanet_matrix_open(&probe->output, file, "probe", "output", classes, probe->hidden.rows));
+                            3 * probe->projection.rows));
+    TRY(estanet_matrix_open(&probe->output, file, "probe", "output", 2 * classes,
+                            probe->hidden.rows));
     probe->projection.cached = probe->hidden.cached = probe->output.cached = true;
     return probe->timing.span >= 1 ? ESTANET_OK : estanet_container_refuse(file, "probe.timing");
 }
@@ -37,11 +38,12 @@ estanet_status estanet_probe_open(Probe *probe, const Container *file, int featu
 
 void estanet_reading_lay_out(const Probe *probe, Reading *reading, Arena *arena) {
     reading->centred = take_operand(arena, probe->examples.columns);
-    reading->recent = take_operand(arena, 2 * probe->projection.rows);
+    reading->recent = take_operand(arena, 3 * probe->projection.rows);
     reading->hidden = take_operand(arena, probe->hidden.rows);
     reading->products =
-        take_floats(arena, probe->examples.rows + probe->classifier.rows + probe->projection.rows);
+        take_floats(arena, probe->examples.rows + probe->output.rows + probe->projection.rows);
     reading->chances = take_floats(arena, probe->classifier.rows);
+    reading->early = take_floats(arena, probe->classifier.rows);
     reading->distances = take_floats(arena, probe->classifier.rows);
 }
 
@@ -86,21 +88,29 @@ static void centre(const Probe *probe, const float *features, Reading *reading) 
     reading->stillness = is_alike ? (float)clock->still_frames / probe->timing.patience : 0;
 }
 
-/* logits += output(relu(hidden([projection(x), its moving average]))) */
+/* Adds the small network's logits to the classifier's. */
 static void add_network(const Kernel *kernel, const Probe *probe, Reading *reading, float *logits) {
-    int width = probe->projection.rows;
-    float *frame = reading->recent.values, *context = frame + width, *y = reading->products;
+    int width = probe->projection.rows, classes = probe->classifier.rows;
+    float *restrict frame = reading->recent.values, *restrict y = reading->products;
+    float *restrict average = frame + width, *restrict unrest = average + width;
+    float span = probe->timing.span;
+    int32_t seen = reading->clock.frames;
     apply(kernel, &probe->projection, &reading->centred, y);
     for (int i = 0; i < width; i++) {
         frame[i] = bounded(y[i]);
-        context[i] =
-            bounded(follow(context[i], frame[i], probe->timing.span, reading->clock.frames));
+        average[i] = bounded(follow(average[i], frame[i], span, seen));
+        unrest[i] = bounded(follow(unrest[i], 2 * fabsf(frame[i] - average[i]) - 1, span, seen));
     }
     float *hidden = reading->hidden.values;
     apply(kernel, &probe->hidden, &reading->recent, hidden);
     for (int i = 0; i < probe->hidden.rows; i++) hidden[i] = hidden[i] > 0 ? bounded(hidden[i]) : 0;
     apply(kernel, &probe->output, &reading->hidden, y);
-    for (int i = 0; i < probe->output.rows; i++) logits[i] += y[i];
+    for (int i = 0; i < classes; i++) {
+        float first = bounded(y[i]), second = bounded(y[classes + i]);
+        float odds = expf(-fminf(fabsf(first - second), 30)); /* of the less likely half */
+        logits[i] += fmaxf(first, second) + logf(1 + odds);
+        reading->early[i] = copysignf(1 / (1 + odds) - 0.5f, first - second);
+    }
 }
 
 void estanet_probe_read(const Kernel *kernel, const Probe *probe, const float *features,

@@ -16,8 +16,8 @@ typedef struct {
     const float *scales;   /* (D), for features in different units; or NULL */
     Matrix classifier;     /* (C, D), linear */
     Matrix projection;     /* (P, D); this and the next two are a small network, if it helped */
-    Matrix hidden;         /* (N, 2P), over the projected frame and its context */
-    Matrix output;         /* (C, N), added to the classifier's logits */
+    Matrix hidden;         /* (N, 3P), over `recent` below */
+    Matrix output;         /* (2C, N): logits of each class's first half, then of its second */
     Matrix examples;       /* (K, D): -2 e with bias |e|^2, for typical frames e, by class */
     const int32_t *starts; /* (C + 1): where each class's examples begin */
     ProbeTiming timing;
@@ -31,10 +31,11 @@ typedef struct {          /* stored in snapshots as it is */
 typedef struct {
     ProbeClock clock;
     Operand centred;  /* (D); kept, to compare the next frame with */
-    Operand recent;   /* (2, P): the projected frame, then its context, which is kept */
+    Operand recent;   /* (3, P): the projected frame; its average and its unrest, which are kept */
     Operand hidden;   /* (N) */
-    float *products;  /* (K + C + P): room for any one product */
+    float *products;  /* (K + 2C + P): room for any one product */
     float *chances;   /* (C): of each class, with equal priors */
+    float *early;     /* (C): from 0.5 if it looks like the class's first half, to -0.5 */
     float *distances; /* (C): to each class's nearest example; the training frames' spread is 1 */
     float nearest;    /* the least of them */
     float stillness;  /* how long the frames have been alike; above 1, nobody is at work */

@@ -25,5 +25,5 @@ bool estanet_scene_update(const SceneRule *rule, Scene *scene, float nearest, in
 
 Familiarity estanet_scene_familiarity(const SceneRule *rule, const Scene *scene, float nearest) {
     if (scene->unfamiliar) return is_against(rule, scene, nearest) ? DOUBTFUL : UNFAMILIAR;
-    return scene->against ? DOUBTFUL : FAMILIAR;
+    return scene->against || nearest > CEILING * rule->limit ? DOUBTFUL : FAMILIAR;
 }

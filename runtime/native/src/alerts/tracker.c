@@ -123,7 +123,11 @@ static bool matters(const Update *update, const Place *to, float mass) {
 /* `marks` are those of the flow's own run. */
 static void add(const Update *update, const Origin *from, Place flow, const float *marks) {
     float evidence = evidence_for(update, &flow);
-    for (int i = 0; i < STAGES; i++) flow.mass[i] *= evidence, flow.lead[i] *= evidence;
+    float tilt = flow.paused ? 0 : update->sight->evidence[update->task->count + 2 + flow.step];
+    for (int i = 0; i < STAGES; i++) {
+        float factor = evidence * (i == OVERTIME ? 1 : i < PHASES / 2 ? 1 + tilt : 1 - tilt);
+        flow.mass[i] *= factor, flow.lead[i] *= factor;
+    }
     float mass = total_of(flow.mass);
     int index = mass > NOTHING ? room_for(update, &flow) : -1;
     if (index < 0) return;

@@ -60,11 +60,13 @@ typedef struct {
 /* What the tracker is told of one frame. */
 typedef struct {
     int64_t frame;
-    const float *evidence; /* (C + 2), from 0 to 1: for each step, a pause, and between runs */
-    bool is_blind;         /* the frame is in a gap */
-    bool after_gap;        /* a step that begins now may have begun in the gap */
-    bool may_end;          /* whether the next run may begin */
-    bool is_first;         /* nothing came before, so a step may be under way already */
+    /* (C + 2), from 0 to 1: for each step, for a pause, and for the time between runs. Then (C):
+     * the share by which it is higher in a step's first half, and lower in its second. */
+    const float *evidence;
+    bool is_blind;  /* the frame is in a gap */
+    bool after_gap; /* a step that begins now may have begun in the gap */
+    bool may_end;   /* whether the next run may begin */
+    bool is_first;  /* nothing came before, so a step may be under way already */
 } Sight;
 
 static inline int most_places(const Task *task) { /* K */

@@ -41,10 +41,10 @@ static void transfer_tracking(Cursor *cursor, const Rules *rules, Judge *judge) 
     Runs *runs = &judge->runs;
     Beam *beam = &runs->tracker.now;
     size_t classes = (size_t)task->count, places = (size_t)most_places(task);
-    size_t context = (size_t)rules->probe.projection.rows;
+    size_t projected = (size_t)rules->probe.projection.rows;
     transfer(cursor, &reading->clock, sizeof reading->clock);
     transfer(cursor, reading->centred.values, rules->settings.shape.features * sizeof(float));
-    transfer(cursor, reading->recent.values + context, context * sizeof(float));
+    transfer(cursor, reading->recent.values + projected, 2 * projected * sizeof(float));
     transfer(cursor, &judge->habit, sizeof judge->habit);
     transfer(cursor, &runs->state, sizeof runs->state);
     transfer(cursor, runs->blame.suspects, classes * sizeof(Suspect));

@@ -23,7 +23,7 @@ void estanet_task_from_version1(Task *task, const Container *file) {
     for (int i = 0; i < task->count; i++)
         task->steps[i] = (StepRule){
             .frames = frames,
-            .skip = old[i].optional ? 1 : 0.15f,
+            .skip = old[i].optional ? 1 : 0.05f,
             .again = old[i].repeatable ? 0.2f : 0.02f,
             .skipped = {old[i].glimpsed > 0 ? 0.8f : NEVER, 0.3f * frames},
             .misplaced = {old[i].confirmed < 1e29f ? 0.95f : NEVER, 0.5f * frames},
@@ -32,7 +32,7 @@ void estanet_task_from_version1(Task *task, const Container *file) {
             .repeatable = old[i].repeatable,
         };
     task->rule = (TaskRule){
-        .weight = fminf(1, 12 / frames),
+        .weight = fminf(1, 8 / frames),
         .floor = 0.01f,
         .late = 0.1f,
         .jump = 2e-4f,
