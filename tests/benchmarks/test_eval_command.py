@@ -56,6 +56,13 @@ def test_a_shift_is_scored_run_by_run(tea_bundle, tea_data, options):
     assert cuts["edits"] >= 20 and cuts["order"] == 100 and cuts["vote"] is None
 
 
+def test_runs_can_be_streamed_apart(tea_bundle, tea_data):
+    results = evaluated(tea_bundle, tea_data, "--recordings", "shift", "--apart")
+    assert len(results["recordings"]) == results["runs"]["found"] == 4
+    assert results["runs"]["skips_named"] == 1
+    assert_refused(call("estanet-eval", tea_bundle, tea_data, "--join", "--apart"), "--apart")
+
+
 def test_a_replay_gives_the_records_of_the_whole_model(tea_bundle, tea_data):
     model = estanet.load(tea_bundle)
     (outcome,) = run_recordings(model, Dataset(tea_data), ["shift"], lambda *_: None)

@@ -32,8 +32,12 @@ def run_recordings(
     names: Sequence[str] | None,
     progress: Progress,
     joined: bool = False,
+    apart: bool = False,
 ) -> list[Outcome]:
-    """An uncut recording is a continuous stream. So are all of them together, if `joined`."""
+    """An uncut recording is a continuous stream. So are all of them together, if `joined`.
+
+    With `apart`, each run has a new stream of its own.
+    """
     dataset.check_fits(model.spec)
     recordings = dataset.recordings(names or dataset.split.test, model.feature_dim)
     if not recordings:
@@ -50,7 +54,11 @@ def run_recordings(
     streams = []
     for recording in recordings:
         cut = dataset.runs([recording], like=examples)
-        streams.append((recording, _true_runs(model, dataset, recording, cut), cut != [recording]))
+        runs = _true_runs(model, dataset, recording, cut)
+        if apart:
+            streams += [(run.recording, [run], False) for run in runs]
+        else:
+            streams.append((recording, runs, cut != [recording]))
     if joined:
         starts = accumulate(map(len, recordings), initial=0)
         shift = [

@@ -93,10 +93,12 @@ def _each_run(results: Results) -> Table | None:
             number(each["start"], 1, " s"),
             number(each["start_off_by"], 1, " s") or "no record",
             *(str(len(each[key])) for key in ("skipped", "skips_named", "alerts")),
+            *(number(each[key]) for key in ("step_accuracy", "flagged")),
         ]
         for each in runs["each"]
     ]
-    return Table("Each run", ["run", "start", "off by", "skips", "named", "alerts"], rows)
+    header = ["run", "start", "off by", "skips", "named", "alerts", "step right %", "flagged %"]
+    return Table("Each run", header, rows)
 
 
 def _left_out(results: Results) -> str:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from estanet import Model, Run
+from estanet import Model, Run, Timeline
 from estanet.spec import background_of
+from estanet_bench.accuracy.metrics import accuracy
 from estanet_bench.accuracy.outcome import Outcome, TrueRun, alerts_in
 
 START_SECONDS = 4  # a run is found if a record starts this near to its first step
@@ -15,7 +16,7 @@ _GROUPS = {"correct": True, "unlabelled": None, "with_a_mistake": False}
 
 def score_runs(model: Model, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     each = [
-        _about(model, run, records)
+        _about(model, outcome.timeline, run, records)
         for outcome in outcomes
         for run, records in zip(outcome.true_runs, outcome.records(), strict=True)
     ]
@@ -47,7 +48,9 @@ def score_runs(model: Model, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     }
 
 
-def _about(model: Model, run: TrueRun, records: Sequence[Run]) -> dict[str, Any]:
+def _about(
+    model: Model, timeline: Timeline, run: TrueRun, records: Sequence[Run]
+) -> dict[str, Any]:
     first = int(np.argmax(run.recording.labels != background_of(model.classes)))
     start = (run.start + first) / model.fps
     off = min((record.start - start for record in records), key=abs, default=None)
@@ -57,6 +60,8 @@ def _about(model: Model, run: TrueRun, records: Sequence[Run]) -> dict[str, Any]
         "start_off_by": off,
         "found": off is not None and round(abs(off), 6) <= START_SECONDS,
         "records": len(records),
+        "step_accuracy": accuracy([run.recording.labels], [timeline.steps[run.start : run.end]]),
+        "flagged": 100 * float(timeline.error[run.start : run.end].mean()),
         "correct": run.correct,
         "skipped": sorted(run.skipped),
         "skips_named": {

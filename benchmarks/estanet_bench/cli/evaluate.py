@@ -36,6 +36,9 @@ def evaluate(
     join: Annotated[
         bool, Option("--join", help="Stream the recordings end to end, as one shift.")
     ] = False,
+    apart: Annotated[
+        bool, Option("--apart", help="Give each run of an uncut recording a stream of its own.")
+    ] = False,
     vote: Annotated[
         bool | None,
         Option(
@@ -45,6 +48,8 @@ def evaluate(
     ] = None,
 ) -> None:
     """Scores a bundle on a data set's test recordings, beside controls that never look at them."""
+    if join and apart:
+        raise InputError("choose one of --join and --apart")
     if vote is not None and not edits:
         raise InputError("--vote and --no-vote are settings of --edits; add that")
     import estanet
@@ -57,7 +62,9 @@ def evaluate(
 
     with estanet.load(bundle, backend, threads) as model, progress_bar() as progress:
         dataset = Dataset(data, root)
-        outcomes = scoring.run_recordings(model, dataset, id_list(recordings), progress, join)
+        outcomes = scoring.run_recordings(
+            model, dataset, id_list(recordings), progress, join, apart
+        )
         results = scoring.evaluate(model, dataset, outcomes, seed)
         if edits:
             vote = model.spec.shape.parameters <= _SMALL_MODEL if vote is None else vote
