@@ -1,5 +1,6 @@
 /* The promises of estanet.h, on the bundle in argv[1]. Prints the last frame's logits. */
 #include <math.h>
+#include <stdbool.h>
 
 #include "check.h"
 
@@ -95,6 +96,28 @@ static void test_refusals_change_nothing(const estanet_model *model, estanet_str
     free(saved.bytes), estanet_stream_free(stream), estanet_stream_free(resumed);
 }
 
+static void test_runs_and_gaps(const estanet_model *model) {
+    estanet_stream *stream = new_stream(model);
+    const estanet_verdict *verdict;
+    const estanet_record *record;
+    bool has_graph = estanet_set_continuous(stream) == ESTANET_OK;
+    CHECK(has_graph || strstr(estanet_last_error(), "--data"));
+    int before = allocations;
+    feed(stream, 0, 30);
+    CHECK(estanet_gap(stream, -1, &record) == ESTANET_BAD_ARGUMENT);
+    CHECK(estanet_gap(stream, NAN, &record) == ESTANET_BAD_ARGUMENT);
+    CHECK(estanet_gap(stream, 10 / estanet_model_info(model)->fps, &record) == ESTANET_OK &&
+          !record);
+    feed(stream, 40, 50);
+    CHECK(estanet_run_so_far(stream, &record) == ESTANET_OK && (has_graph || !record));
+    CHECK(estanet_end_run(stream, 1, &record) == ESTANET_OK && (has_graph || !record));
+    CHECK(estanet_end_run(stream, 0, &record) == ESTANET_OK && !record);
+    CHECK(estanet_gap(stream, 1e6, &record) == ESTANET_OK && !record);
+    CHECK(estanet_step(stream, frames, width, &verdict) == ESTANET_OK && verdict->frame > 1e6);
+    CHECK(allocations == before);
+    estanet_stream_free(stream);
+}
+
 /* Each allocation fails in turn, until the load succeeds. The leak checker watches the rest. */
 static estanet_model *load_from_memory(File weights, File rules) {
     estanet_model *model = NULL;
@@ -140,6 +163,7 @@ int main(int argc, char **argv) {
     estanet_model *threaded = load_from_memory(weights, rules);
     test_ways_to_feed(threaded, stepped);
     test_refusals_change_nothing(model, stepped);
+    test_runs_and_gaps(model);
     estanet_model_free(threaded);
     test_damage_is_refused(weights, rules, &weights);
     test_damage_is_refused(weights, rules, &rules);

@@ -27,16 +27,23 @@ static void use(const estanet_model *model, const File *snapshot) {
     estanet_stream *stream;
     CHECK(estanet_stream_new(model, &stream) == ESTANET_OK);
     if (snapshot) estanet_restore(stream, snapshot->bytes, snapshot->size);
+    const estanet_record *record;
+    if (!snapshot) estanet_set_continuous(stream);
     float *frame = malloc((size_t)info->feature_dim * sizeof *frame);
     for (int t = 0; t <= 6; t++) {
         for (int i = 0; i < info->feature_dim; i++) frame[i] = (float)((t / 2 * 5 + i * 3) % 7 - 3);
         CHECK((t < 6 ? estanet_step(stream, frame, (size_t)info->feature_dim, &verdict)
                      : estanet_finish(stream, &verdict)) == ESTANET_OK);
+        CHECK(verdict->current >= -1 && verdict->current < info->class_count);
         CHECK(strlen(info->classes[verdict->step]) < (1u << 20));
         for (const estanet_alert *a = verdict->alerts; a < verdict->alerts + verdict->alert_count;
              a++)
             CHECK(a->step >= 0 && a->step < info->class_count && a->other < info->class_count);
+        if (t == 3) estanet_gap(stream, 3 / info->fps, &record);
     }
+    CHECK(estanet_end_run(stream, 0, &record) == ESTANET_OK);
+    for (int i = 0; record && i < record->step_count; i++)
+        CHECK(record->steps[i].step >= 0 && record->steps[i].step < info->class_count);
     free(frame);
     estanet_stream_free(stream);
 }

@@ -4,26 +4,12 @@ import numpy as np
 import pytest
 
 import estanet
-from estanet_train.data.frame_labels import runs
-
-BOIL, CUP, BAG, POUR, OUT, HONEY, STIR = USUAL = range(1, 8)
+from tests.runtime.tea import BAG, BOIL, CUP, HONEY, OUT, POUR, STIR, USUAL, elsewhere, perform
 
 
-@pytest.fixture(scope="module", params=["native", "onnxruntime"])
-def model(request, tea_bundle):
-    return estanet.load(tea_bundle, request.param)
-
-
-@pytest.fixture(scope="module")
-def parts(tea_data):
-    """Frames of each class, from a recording that the model never saw."""
-    features = np.load(tea_data / "features/right.npy")
-    labels = np.load(tea_data / "target_perframe/right.npy").argmax(axis=1)
-    return {run.label: features[run.start : run.end] for run in runs(labels)}
-
-
-def perform(parts, steps):
-    return np.concatenate([parts[part] for step in steps for part in (step, 0)])
+@pytest.fixture
+def model(tea_model):
+    return tea_model
 
 
 def watch(model, frames):
@@ -80,10 +66,6 @@ def test_checklist_follows_the_steps(model, parts):
     stream.reset()
     verdict = stream.step(parts[0][0])
     assert (verdict.done, verdict.allowed) == ((), ("boil water", "take a cup"))
-
-
-def elsewhere(frames):
-    return frames + 2 * np.random.default_rng(0).standard_normal(frames.shape[1])
 
 
 def test_unfamiliar_scene_is_raised_once_and_holds_back_order_alerts(model, parts):

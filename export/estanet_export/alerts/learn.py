@@ -24,7 +24,7 @@ from estanet_export.alerts.false_runs import (
 from estanet_export.alerts.folds import fit_probe
 from estanet_export.alerts.graph_file import read_task_graph
 from estanet_export.alerts.precedence import learn_graph
-from estanet_export.alerts.task import Task
+from estanet_export.alerts.task import Task, median_step
 from estanet_export.draft import Draft
 from estanet_export.pack import dense_sections, score_section
 from estanet_train.data.dataset import Recording
@@ -64,18 +64,19 @@ def learn_alerts(
 
     graph = learn_graph([each.labels for each in real], spec.classes)
     graph = read_task_graph(graph_file, graph) if graph_file else graph
-    task = Task(spec, graph, [each.labels for each in real])
-    probe, unseen = fit_probe(spec, taught, task.step_frames)
+    step_frames = median_step([each.labels for each in real], background_of(spec.classes))
+    probe, unseen, surprise = fit_probe(spec, taught, step_frames)
+    task = Task(spec, graph, [each.labels for each in real], surprise)
     distances = [each.probe.distances(each.recording.load()) for each in unseen]
     labels = np.concatenate([each.recording.labels for each in unseen])
-    span = max(1.0, _SCORE_SPAN * task.step_frames)
+    span = max(1.0, _SCORE_SPAN * step_frames)
     shared = scene_section(distances, spec.fps) | score_section(spec, span)
     shared |= usual_section(np.concatenate(distances), labels)
 
     @cache
     def task_of(runs: tuple[Recording, ...]) -> Task:
         seen = [each.labels for each in runs]
-        return Task(spec, graph if graph_file else learn_graph(seen, spec.classes), seen)
+        return Task(spec, graph if graph_file else learn_graph(seen, spec.classes), seen, surprise)
 
     clean = [each for each in held_out if each.correct is not False]
     trials = [Trial(u.recording, task_of(u.others), shared | u.probe.sections) for u in unseen]

@@ -13,7 +13,8 @@ from estanet.task_graph import TaskGraph
 from estanet_train.windows import actions_of
 
 _NEVER = 2.0  # as a probability
-_EVIDENCE = 8  # independent looks that a median step is worth: neighbouring frames are alike
+# Neighbouring frames are alike, so a median step is worth only so many independent looks.
+_LEAST_LOOKS, _MOST_LOOKS, _LOOKS_BY_SURPRISE = 8, 20, 6
 _FLOOR = 0.01  # added to every chance, so that no frame rules a step out
 _SKIP, _LATE, _AGAIN = 0.05, 0.1, 0.02  # the odds of each mistake, against its right move's 1
 _AGAIN_IF_TOLD = 0.2  # for a repeatable step that no training run returned to
@@ -39,10 +40,18 @@ class Caution:
     spreads: float  # how far from its usual time a step may be
 
 
-class Task:
-    """Times are in frames."""
+def median_step(runs: Sequence[Array], background: int | None) -> float:
+    actions = [action for labels in runs for action in actions_of(labels, background)]
+    return float(np.median([action.end - action.start for action in actions] or [1]))
 
-    def __init__(self, spec: Spec, graph: TaskGraph, runs: Sequence[Array]) -> None:
+
+class Task:
+    """Times are in frames. The less the probe's `surprise` at new runs, the more it is believed."""
+
+    def __init__(
+        self, spec: Spec, graph: TaskGraph, runs: Sequence[Array], surprise: float
+    ) -> None:
+        self._looks = np.clip(_LOOKS_BY_SURPRISE / max(surprise, 1e-3), _LEAST_LOOKS, _MOST_LOOKS)
         self.spec, self.graph = spec, graph
         count, background = spec.shape.classes, background_of(spec.classes)
         visits: list[list[int]] = [[] for _ in range(count)]  # a pause does not end one
@@ -55,7 +64,7 @@ class Task:
             for step, parts in groupby(actions, lambda action: action.label):
                 visits[step].append(sum(part.end - part.start for part in parts))
                 longest[step] = max(longest[step], visits[step][-1])
-        self.step_frames = float(np.median([length for each in visits for length in each] or [1]))
+        self.step_frames = median_step(runs, background)
         self.frames = np.array([np.median(each) if each else self.step_frames for each in visits])
         self.is_known: Array = self._longest.max(axis=0) > 0
         self._returns = (
@@ -95,7 +104,7 @@ class Task:
         for name, proof in (("skipped", caution.skipped), ("misplaced", caution.misplaced)):
             steps[name] = proof
             steps[name][~self.is_known] = _NEVER  # no training frame shows what it looks like
-        odds = min(1, _EVIDENCE / self.step_frames), _FLOOR, _LATE, _JUMP, _ABANDON
+        odds = min(1, self._looks / self.step_frames), _FLOOR, _LATE, _JUMP, _ABANDON
         lengths = self._pause_frames, self.step_frames, self._run_frames
         background = -1 if self._background is None else self._background
         return {

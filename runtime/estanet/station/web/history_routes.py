@@ -12,7 +12,6 @@ from estanet.station.records import RESULTS, Record
 from estanet.station.station import Station
 from estanet.station.store import Store
 
-
 _PARAMETERS = ("camera", "day", "since", "until", "result", "ok", "limit", "before", "offset")
 
 
