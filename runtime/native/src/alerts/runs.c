@@ -1,13 +1,14 @@
 #include "alerts/runs.h"
 
 #include <limits.h>
+#include <math.h>
 
 #define OVER 0.9f           /* the probability at which a run counts as ended, */
 #define WAIT_IF_WHOLE 0.25f /* after this many usual steps, or if it lacks a step, */
 #define WAIT_IF_NOT 1.0f    /* after this many */
 #define SHORTEST 0.25f      /* of its usual time: a step may fit in a gap that long */
-#define FOLLOWED                                                                                   \
-    0.75f /* of the required steps: seen at about their usual length, they earn trust */
+#define FOLLOWED 0.75f      /* of the required steps: so many earn trust in an unfamiliar scene, */
+#define UNEVEN 1.6f /* unless one takes this much longer than the run's pace would have it */
 #define MOST_BLIND_FRAMES 2000
 
 void estanet_runs_lay_out(const Task *task, Runs *runs, Arena *arena) {
@@ -98,16 +99,28 @@ static void weigh_excuses(const Task *task, Runs *runs, const Place *place, cons
             suspects[step].excuse = 0;
 }
 
-/* Whether most steps of the last account were seen in their turn, for about their usual time. */
-static bool is_followed(const Task *task, const Blame *blame) {
+/* Whether most steps were seen in their turn for about their usual time, and none where it does not
+ * belong. A step that the probe misses is taken for another, which then comes twice or lasts long.
+ */
+static bool is_followed(const Task *task, const Account *account, const Blame *blame) {
+    for (int i = 0; i < account->visit_count; i++) {
+        const Visit *visit = &account->path[i];
+        float seen = (float)visit->seen, rest = blame->times[visit->step] - seen;
+        if (!task->steps[visit->step].repeatable &&
+            fminf(seen, rest) > SHORTEST * task->rule.step_frames)
+            return false;
+    }
     int required = 0, recognised = 0;
+    float sum = 0, longest = 0;
     for (int step = 0; step < task->count; step++) {
         if (!is_required(&task->steps[step])) continue;
         float ratio = blame->times[step] / task->steps[step].frames;
         required++;
-        recognised += ratio > 0.4f && ratio < 2.5f && mark_of(task, blame, LATE, step) < 0.5f;
+        if (ratio < SHORTEST || mark_of(task, blame, LATE, step) > 0.5f) continue;
+        recognised++, sum += ratio, longest = fmaxf(longest, ratio);
     }
-    return recognised >= 3 && (float)recognised >= FOLLOWED * (float)required;
+    return recognised >= 3 && (float)recognised >= FOLLOWED * (float)required &&
+           longest < UNEVEN * sum / (float)recognised;
 }
 
 /* ---- Alerts and records ---- */
@@ -152,7 +165,7 @@ static void judge_account(const Task *task, Runs *runs, const Account *account, 
     if (account->is_stray) return;
     if (account->is_over || (scene != FAMILIAR && !state->followed))
         state->followed =
-            account->unseen & ESTANET_UNFAMILIAR_SCENE && is_followed(task, &runs->blame);
+            account->unseen & ESTANET_UNFAMILIAR_SCENE && is_followed(task, account, &runs->blame);
     /* An odd last moment hides nothing, unless no step was ever recognised. */
     bool is_clear = scene == FAMILIAR || (account->is_over && account->visit_count > 1);
     if (!is_clear && !state->followed) return;
