@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(estanet VERSION 0.1.0 LANGUAGES C)
+project(estanet VERSION 0.2.0 LANGUAGES C)
 
 option(ESTANET_WERROR "Treat compiler warnings as errors" OFF)
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES AND CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)

@@ -9,6 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from estanet import __version__
 from estanet.errors import EstanetError
 from estanet.extras import EXTRA_OF, missing_extra
 from estanet.io.text import for_terminal
@@ -38,10 +39,14 @@ def command(function: Callable[..., None], extra: str | None = None) -> Callable
     """
 
     def main() -> None:
+        if sys.argv[1:] == ["--version"]:
+            print(f"estanet {__version__}")
+            sys.exit(0)
         app = typer.Typer(
             add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
         )
-        app.command(context_settings={"help_option_names": ["-h", "--help"]})(function)
+        settings = {"help_option_names": ["-h", "--help"]}
+        app.command(context_settings=settings, epilog="--version prints the version.")(function)
         for package in _PACKAGES:
             logging.getLogger(package).handlers = [_Notices()]
             logging.getLogger(package).setLevel(logging.INFO)

@@ -1,0 +1,37 @@
+"""The estanet command, and what all commands share."""
+
+import re
+from importlib.metadata import distribution
+
+import pytest
+
+import estanet
+from tests.support import ROOT, assert_refused, call, succeeded
+
+PROGRAMS = sorted(distribution("estanet").entry_points.names - {"estanet"})
+
+
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_each_program_is_a_subcommand(program):
+    name = program.removeprefix("estanet-")
+    assert f"\n  {name} " in succeeded(call("estanet")).stdout
+    assert f"Usage: estanet {name} " in succeeded(call("estanet", name, "--help")).stdout
+    assert succeeded(call(program, "--version")).stdout == f"estanet {estanet.__version__}\n"
+
+
+def test_a_subcommand_does_what_its_program_does():
+    stored = ROOT / "tests/fixtures/v1"
+    line = (stored / "bundle", stored / "data/features/cut.npy")
+    assert 'You skipped "two"' in succeeded(call("estanet", "run", *line)).stdout
+    assert_refused(call("estanet", "run", stored / "nothing", line[1]), "nothing")
+    assert_refused(call("estanet", "walk"), "walk", "run")
+
+
+@pytest.mark.parametrize(
+    "file", ["pyproject.toml", "runtime/native/CMakeLists.txt", "CITATION.cff"]
+)
+def test_the_version_is_the_same_everywhere(file):
+    stated = re.findall(
+        r"(?:^version| VERSION)[ =:\"]+(\d+\.\d+\.\d+)", (ROOT / file).read_text(), re.M
+    )
+    assert stated == [estanet.__version__]
