@@ -1,5 +1,6 @@
 """A loaded bundle."""
 
+import copy
 import os
 import threading
 import weakref
@@ -34,7 +35,7 @@ class Model:
     """Immutable, and shared between threads. Streams hold all that changes."""
 
     def __init__(self, bundle: Bundle, backend: Backend, reason: str, threads: int = 1) -> None:
-        self._bundle = bundle
+        self._bundle = bundle = copy.copy(bundle)  # closing it must leave the caller's open
         self._backend: Backend | None = backend  # None once closed
         self._name, self._device, self._precision = backend.name, backend.device, backend.precision
         self._threads = threads

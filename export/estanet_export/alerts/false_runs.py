@@ -78,7 +78,7 @@ def choose_caution(task: Task, trials: Sequence[Trial], percent: float) -> Promi
     peaks = np.array([_peaks(each, silent, waits) for each in trials])  # (runs, waits, C)
     first = next(n for n, level in enumerate(_LEVELS) if percent >= level.percent)
     allowed, worth = math.floor(percent / 100 * len(trials)), _ANY_PRICE
-    rises = (len(_LEVELS),) * 3
+    rises: tuple[int, ...] = (len(_LEVELS),) * 3
     if len(trials) < runs_needed(percent) < math.inf:
         # So few cannot tell a rule from an odd run, and must not dull every alert for one.
         allowed, worth, rises = max(1, allowed), _WORTH * len(trials), _RISES

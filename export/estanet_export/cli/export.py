@@ -38,16 +38,16 @@ def export(
     false_alerts: Annotated[
         float | None, Option(metavar="N", help="Let the score raise alerts, N false ones an hour.")
     ] = None,
+    extractor: Annotated[
+        str | None,
+        Option(metavar="FORM", help="The video extractor's form: fp32, fp16, int8 or none."),
+    ] = None,
     false_runs: Annotated[
         float | None,
         Option(
             metavar="PERCENT",
             help="Correct runs that may raise an order or time alert. [default: 10]",
         ),
-    ] = None,
-    extractor: Annotated[
-        str | None,
-        Option(metavar="FORM", help="The video extractor's form: fp32, fp16, int8 or none."),
     ] = None,
 ) -> None:
     """Writes a bundle from a checkpoint, and checks it against PyTorch."""
