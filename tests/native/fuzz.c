@@ -2,7 +2,7 @@
  * FUZZ_BUNDLE, by its signature. Checksums are put right first, or every change would stop there.
  */
 #include "check.h"
-#include "format/crc32.h"
+#include "format/container.h"
 
 #define CHECKSUM_AT 12
 #define CHECKED_FROM 16

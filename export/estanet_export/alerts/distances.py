@@ -13,7 +13,7 @@ _LEAST_DISTANCE = 0.05  # in spreads: above the rounding of the int8 examples
 
 
 def _highest_average(values: Array, span: float) -> float:
-    """Of the C core's moving average (average.h), once it has a span of frames behind it."""
+    """Of the C core's moving average (alerts.h), once it has a span of frames behind it."""
     average, highest = 0.0, 0.0
     for seen, value in enumerate(values.tolist(), 1):
         average += (value - average) / min(seen, span)

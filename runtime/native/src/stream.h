@@ -5,7 +5,6 @@
 
 #include "alerts/judge.h"
 #include "format/model.h"
-#include "network/frames.h"
 
 struct estanet_stream {
     const estanet_model *model;

@@ -1,5 +1,9 @@
 #include "alerts/blame.h"
 
+#include <math.h>
+
+#define FOLLOWED 0.75f /* of the required steps: so many earn trust in an unfamiliar scene, */
+#define UNEVEN 1.6f    /* unless one takes this much longer than the run's pace would have it */
 #define SETTLED 0.97f
 #define WHOLE 0.6f /* of a step's usual time: a return that is shorter is no repeat */
 
@@ -49,6 +53,34 @@ Account estanet_account(const Task *task, const Beam *beam, int run, bool ending
         account.visit_count++;
     }
     return account;
+}
+
+int estanet_count_passed(const Task *task, const Blame *blame) {
+    int count = 0;
+    for (int step = 0; step < task->count; step++)
+        count += is_required(&task->steps[step]) && mark_of(task, blame, PASSED, step) > 0.5f;
+    return count;
+}
+
+bool estanet_is_followed(const Task *task, const Account *account, const Blame *blame) {
+    for (int i = 0; i < account->visit_count; i++) {
+        const Visit *visit = &account->path[i];
+        float seen = (float)visit->seen, rest = blame->times[visit->step] - seen;
+        if (!task->steps[visit->step].repeatable &&
+            fminf(seen, rest) > SHORTEST * task->rule.step_frames)
+            return false;
+    }
+    int required = 0, recognised = 0;
+    float sum = 0, longest = 0;
+    for (int step = 0; step < task->count; step++) {
+        if (!is_required(&task->steps[step])) continue;
+        float ratio = blame->times[step] / task->steps[step].frames;
+        required++;
+        if (ratio < SHORTEST || mark_of(task, blame, LATE, step) > 0.5f) continue;
+        recognised++, sum += ratio, longest = fmaxf(longest, ratio);
+    }
+    return recognised >= 3 && (float)recognised >= FOLLOWED * (float)required &&
+           longest < UNEVEN * sum / (float)recognised;
 }
 
 static void raise_once(Blame *blame, estanet_alert_kind kind, int step, int other, Alerts *alerts) {

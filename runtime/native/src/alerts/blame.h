@@ -5,7 +5,8 @@
 #include "alerts/alerts.h"
 #include "alerts/tracker.h"
 
-#define BLAME_KINDS 5 /* skipped, out of order, repeated, too short and too long */
+#define SHORTEST 0.25f /* of its usual time: the least that a step is thought to take */
+#define BLAME_KINDS 5  /* skipped, out of order, repeated, too short and too long */
 
 typedef struct {     /* one step's, in this run; stored in snapshots as it is */
     float waited[2]; /* frames that it has probably been passed over, and probably been late */
@@ -33,6 +34,12 @@ void estanet_blame_lay_out(const Task *task, Blame *blame, Arena *arena);
 /* Sums the marks over the places of `run`, and takes the path of the likeliest. With `ending`, they
  * are as if the run ended now. */
 Account estanet_account(const Task *task, const Beam *beam, int run, bool ending, Blame *blame);
+/* The required steps that the last account has passed over. */
+int estanet_count_passed(const Task *task, const Blame *blame);
+/* Whether most steps were seen in their turn for about their usual time, and none where it does not
+ * belong: a step that the probe misses is taken for another, which then comes twice or lasts long.
+ */
+bool estanet_is_followed(const Task *task, const Account *account, const Blame *blame);
 /* Call once for each frame's account, and for the last. Only the excuses in `valid` count. */
 void estanet_blame(const Task *task, const Account *account, unsigned valid, Blame *blame,
                    Alerts *alerts);

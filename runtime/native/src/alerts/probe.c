@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "alerts/average.h"
+#include "alerts/alerts.h"
 #include "error.h"
 
 #define FARTHEST 1e6f /* in spreads: keeps squares finite */

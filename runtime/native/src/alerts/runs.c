@@ -1,14 +1,10 @@
 #include "alerts/runs.h"
 
 #include <limits.h>
-#include <math.h>
 
 #define OVER 0.9f           /* the probability at which a run counts as ended, */
 #define WAIT_IF_WHOLE 0.25f /* after this many usual steps, or if it lacks a step, */
 #define WAIT_IF_NOT 1.0f    /* after this many */
-#define SHORTEST 0.25f      /* of its usual time: a step may fit in a gap that long */
-#define FOLLOWED 0.75f      /* of the required steps: so many earn trust in an unfamiliar scene, */
-#define UNEVEN 1.6f /* unless one takes this much longer than the run's pace would have it */
 #define MOST_BLIND_FRAMES 2000
 
 void estanet_runs_lay_out(const Task *task, Runs *runs, Arena *arena) {
@@ -16,20 +12,13 @@ void estanet_runs_lay_out(const Task *task, Runs *runs, Arena *arena) {
     estanet_tracker_lay_out(task, &runs->tracker, arena);
     estanet_blame_lay_out(task, &runs->blame, arena);
     runs->alerts = arena_take(arena, BLAME_KINDS * count, sizeof(RunAlert));
-    runs->weights = arena_take(arena, 2 * count + 2, sizeof(float));
+    runs->no_evidence = arena_take(arena, 2 * count + 2, sizeof(float));
     runs->standing = arena_take(arena, count, 1);
     runs->record_steps = arena_take(arena, (size_t)most_visits(task), sizeof(estanet_visit));
     runs->record_alerts = arena_take(arena, BLAME_KINDS * count, sizeof(estanet_alert));
 }
 
 /* ---- Where the work stands ---- */
-
-static float share_of_next_run(const Beam *beam) {
-    float share = 0;
-    for (const Place *place = beam->places; place < beam->places + beam->count; place++)
-        if (place->run == NEXT_RUN) share += total_of(place->mass);
-    return share;
-}
 
 static void make_checklist(const Task *task, Runs *runs) {
     for (int step = 0; step < task->count; step++) {
@@ -42,18 +31,10 @@ static void make_checklist(const Task *task, Runs *runs) {
     }
 }
 
-/* Finds the likeliest place of the likeliest step. Its marks make the checklist. */
+/* Finds the likeliest place, whose marks make the checklist. */
 static const Place *locate(const Task *task, Runs *runs) {
     const Beam *beam = &runs->tracker.now;
-    float *shares = runs->weights + 1, most = -1; /* from NO_STEP */
-    memset(runs->weights, 0, (task->count + 1u) * sizeof(float));
-    int current = NO_STEP, best = 0;
-    for (const Place *place = beam->places; place < beam->places + beam->count; place++)
-        if ((shares[place->step] += total_of(place->mass)) > shares[current]) current = place->step;
-    for (int i = 0; i < beam->count; i++)
-        if (beam->places[i].step == current && total_of(beam->places[i].mass) > most)
-            most = total_of(beam->places[i].mass), best = i;
-
+    int best = estanet_likeliest_place(task, &runs->tracker);
     const float *marks = marks_of(task, beam, best, beam->places[best].run);
     bool changed = false;
     for (int step = 0; step < task->count; step++) {
@@ -99,38 +80,7 @@ static void weigh_excuses(const Task *task, Runs *runs, const Place *place, cons
             suspects[step].excuse = 0;
 }
 
-/* Whether most steps were seen in their turn for about their usual time, and none where it does not
- * belong. A step that the probe misses is taken for another, which then comes twice or lasts long.
- */
-static bool is_followed(const Task *task, const Account *account, const Blame *blame) {
-    for (int i = 0; i < account->visit_count; i++) {
-        const Visit *visit = &account->path[i];
-        float seen = (float)visit->seen, rest = blame->times[visit->step] - seen;
-        if (!task->steps[visit->step].repeatable &&
-            fminf(seen, rest) > SHORTEST * task->rule.step_frames)
-            return false;
-    }
-    int required = 0, recognised = 0;
-    float sum = 0, longest = 0;
-    for (int step = 0; step < task->count; step++) {
-        if (!is_required(&task->steps[step])) continue;
-        float ratio = blame->times[step] / task->steps[step].frames;
-        required++;
-        if (ratio < SHORTEST || mark_of(task, blame, LATE, step) > 0.5f) continue;
-        recognised++, sum += ratio, longest = fmaxf(longest, ratio);
-    }
-    return recognised >= 3 && (float)recognised >= FOLLOWED * (float)required &&
-           longest < UNEVEN * sum / (float)recognised;
-}
-
 /* ---- Alerts and records ---- */
-
-static int count_passed(const Task *task, const Blame *blame) {
-    int count = 0;
-    for (int step = 0; step < task->count; step++)
-        count += is_required(&task->steps[step]) && mark_of(task, blame, PASSED, step) > 0.5f;
-    return count;
-}
 
 /* In a continuous stream, a step that stands alone is no run: not if much is missing around it, nor
  * if it was brief and follows another run. */
@@ -143,13 +93,13 @@ static bool is_stray(const Task *task, const Runs *runs) {
         durations += runs->blame.times[step] / task->steps[step].frames;
     }
     bool is_brief = runs->state.recorded > 0 && durations < 0.5f;
-    return seen == 0 || (seen == 1 && (is_brief || count_passed(task, &runs->blame) > 1));
+    return seen == 0 || (seen == 1 && (is_brief || estanet_count_passed(task, &runs->blame) > 1));
 }
 
 /* This run as it stands or, with `ending`, as it is if it ends now. */
 static Account take_account(const Task *task, Runs *runs, bool ending) {
     const Beam *beam = &runs->tracker.now;
-    int run = share_of_next_run(beam) > 0.5f ? NEXT_RUN : THIS_RUN;
+    int run = estanet_next_run_share(beam) > 0.5f ? NEXT_RUN : THIS_RUN;
     Account account = estanet_account(task, beam, run, false, &runs->blame);
     bool stray = is_stray(task, runs);
     if (ending) account = estanet_account(task, beam, run, true, &runs->blame);
@@ -164,8 +114,8 @@ static void judge_account(const Task *task, Runs *runs, const Account *account, 
     RunState *state = &runs->state;
     if (account->is_stray) return;
     if (account->is_over || (scene != FAMILIAR && !state->followed))
-        state->followed =
-            account->unseen & ESTANET_UNFAMILIAR_SCENE && is_followed(task, account, &runs->blame);
+        state->followed = account->unseen & ESTANET_UNFAMILIAR_SCENE &&
+                          estanet_is_followed(task, account, &runs->blame);
     /* An odd last moment hides nothing, unless no step was ever recognised. */
     bool is_clear = scene == FAMILIAR || (account->is_over && account->visit_count > 1);
     if (!is_clear && !state->followed) return;
@@ -257,14 +207,15 @@ static const estanet_record *turn_over(const Task *task, Runs *runs, Familiarity
     RunState *state = &runs->state;
     const TaskRule *rule = &task->rule;
     Account account = take_account(task, runs, false);
-    float wait =
-        (count_passed(task, &runs->blame) ? WAIT_IF_NOT : WAIT_IF_WHOLE) * rule->step_frames;
+    float wait = (estanet_count_passed(task, &runs->blame) ? WAIT_IF_NOT : WAIT_IF_WHOLE) *
+                 rule->step_frames;
     state->ending += state->ending < INT_MAX;
     if ((float)state->ending <= wait && (float)state->ending <= rule->run_frames / 3) return NULL;
 
     judge_account(task, runs, &account, scene, alerts);
     const estanet_record *record = close_run(task, runs, &account, alerts->frame + 1);
     estanet_tracker_turn_over(task, &runs->tracker);
+    state->likeliest = locate(task, runs)->step;
     if (record && (float)(record->end - state->gap_end) < SHORTEST * rule->step_frames)
         for (int step = 0; step < task->count; step++)
             if (state->gap_frames >= SHORTEST * task->steps[step].frames)
@@ -287,7 +238,8 @@ const estanet_record *estanet_runs_update(const Task *task, Runs *runs, const fl
     const Place *place = locate(task, runs);
     weigh_excuses(task, runs, place, evidence, scene);
     runs->current = place->step;
-    if (share_of_next_run(&runs->tracker.now) > OVER) return turn_over(task, runs, scene, alerts);
+    if (estanet_next_run_share(&runs->tracker.now) > OVER)
+        return turn_over(task, runs, scene, alerts);
     state->ending = 0;
     Account account = take_account(task, runs, false);
     if (account.is_stray && place->paused) runs->current = NO_STEP;
@@ -317,13 +269,13 @@ static void go_blind(const Task *task, Runs *runs, int64_t end, int64_t frames, 
         Visit *path = path_of(task, beam, i);
         if (place->step == NO_STEP) continue;
         place->has_gap[place->run] = true;
-        for (Visit *visit = path; visit < path + place->visit_count;
-             visit++) /* it may have gone on */
+        /* A step that was under way, or seemed just over, may have gone on. */
+        for (Visit *visit = path; visit < path + place->visit_count; visit++)
             visit->blind |= visit->step == place->step ||
                             (float)(end - frames - visit->end) < task->rule.step_frames / 2;
     }
-    for (int i = 0; i < 2 * task->count + 2; i++) runs->weights[i] = i < task->count + 2;
-    Sight sight = {.evidence = runs->weights, .is_blind = true, .may_end = may_end};
+    for (int i = 0; i < 2 * task->count + 2; i++) runs->no_evidence[i] = i < task->count + 2;
+    Sight sight = {.evidence = runs->no_evidence, .is_blind = true, .may_end = may_end};
     for (int64_t left = frames < MOST_BLIND_FRAMES ? frames : MOST_BLIND_FRAMES; left > 0; left--) {
         sight.frame = end - left;
         estanet_tracker_update(task, &runs->tracker, &sight);

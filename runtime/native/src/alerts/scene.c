@@ -1,6 +1,6 @@
 #include "alerts/scene.h"
 
-#include "alerts/average.h"
+#include "alerts/alerts.h"
 
 #define CEILING 1.5f /* in limits: so that a flash or a covered lens passes quickly */
 #define RETURN 0.9f  /* in limits: a scene near the limit does not flicker */

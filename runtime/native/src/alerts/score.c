@@ -1,7 +1,5 @@
 #include "alerts/score.h"
 
-#include "alerts/average.h"
-
 /* The divergence and the two distances together vary about equally. */
 #define DIVERGENCE_WEIGHT 6.0f
 #define DISTANCE_WEIGHT 0.3f

@@ -362,6 +362,28 @@ void estanet_tracker_update(const Task *task, Tracker *tracker, const Sight *sig
     tracker->now = tracker->next, tracker->next = now;
 }
 
+/* ---- Reading it, and moving on to the next run ---- */
+
+float estanet_next_run_share(const Beam *beam) {
+    float share = 0;
+    for (const Place *place = beam->places; place < beam->places + beam->count; place++)
+        if (place->run == NEXT_RUN) share += total_of(place->mass);
+    return share;
+}
+
+int estanet_likeliest_place(const Task *task, Tracker *tracker) {
+    const Beam *beam = &tracker->now;
+    float *shares = tracker->odds + 1, most = -1; /* of each step, from NO_STEP */
+    memset(tracker->odds, 0, (task->count + 1u) * sizeof(float));
+    int step = NO_STEP, best = 0;
+    for (const Place *place = beam->places; place < beam->places + beam->count; place++)
+        if ((shares[place->step] += total_of(place->mass)) > shares[step]) step = place->step;
+    for (int i = 0; i < beam->count; i++)
+        if (beam->places[i].step == step && total_of(beam->places[i].mass) > most)
+            most = total_of(beam->places[i].mass), best = i;
+    return best;
+}
+
 void estanet_tracker_turn_over(const Task *task, Tracker *tracker) {
     Beam now = tracker->now, *next = &tracker->next;
     float all = 0;

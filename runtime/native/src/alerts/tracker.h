@@ -92,6 +92,10 @@ void estanet_tracker_start(const Task *task, Tracker *tracker, bool anywhere);
 void estanet_tracker_update(const Task *task, Tracker *tracker, const Sight *sight);
 /* Writes the marks as they are if the run ends here, and returns the odds of that. */
 float estanet_tracker_close(const Task *task, const float *marks, float *closed);
+/* The probability that this run is over. */
+float estanet_next_run_share(const Beam *beam);
+/* The index of the likeliest step's likeliest place. */
+int estanet_likeliest_place(const Task *task, Tracker *tracker);
 /* Drops this run's places, and makes the next run this one. */
 void estanet_tracker_turn_over(const Task *task, Tracker *tracker);
 /* Zeroes what is unused, so that equal states are equal bytes. */

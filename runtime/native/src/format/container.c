@@ -9,7 +9,6 @@
 
 #include "arena.h"
 #include "error.h"
-#include "format/crc32.h"
 
 #define VERSION 2
 #define MAX_SECTIONS 256

@@ -39,4 +39,7 @@ const void *estanet_container_get(const Container *file, const char *name, uint6
 /* Refuses the file because of one of its parts. */
 estanet_status estanet_container_refuse(const Container *file, const char *part);
 
+/* The CRC-32 of zlib and PNG. */
+uint32_t estanet_crc32(const void *data, size_t size);
+
 #endif

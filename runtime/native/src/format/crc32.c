@@ -1,6 +1,6 @@
-#include "format/crc32.h"
-
 #include <pthread.h>
+
+#include "format/container.h"
 
 #define STRIDE 16 /* bytes taken at once */
 

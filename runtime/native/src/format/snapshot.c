@@ -2,7 +2,6 @@
 #include <math.h>
 
 #include "error.h"
-#include "format/crc32.h"
 #include "format/version1.h"
 #include "stream.h"
 

@@ -1,9 +1,9 @@
-#include "network/frames.h"
-
+/* What a frame of features must be before the network sees it. */
 #include <math.h>
 #include <string.h>
 
 #include "error.h"
+#include "network/network.h"
 
 #define INFINITE_BITS 0x7F800000
 #define TINY_BITS ((127 - 50) << 23) /* 2^-50 */

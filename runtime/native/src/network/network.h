@@ -41,6 +41,12 @@ typedef struct {
     float *logits; /* (4, C) */
 } Frame;
 
+/* Refuses (frames, width) features that have the wrong width or a value that is not finite. */
+estanet_status estanet_features_check(const float *features, size_t frames, size_t width,
+                                      int feature_dim);
+/* Copies a checked frame into the range where the arithmetic neither overflows nor slows down. */
+void estanet_features_copy(float *to, const float *from, size_t width);
+
 /* Needs network->shape set. */
 estanet_status estanet_network_open(Network *network, const Container *weights);
 /* Without `computed`, only the features and the logits get room. */
