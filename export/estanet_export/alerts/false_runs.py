@@ -123,8 +123,11 @@ def _peaks(trial: Trial, caution: Caution, waits: Array) -> Array:
     peaks = np.tile(chances[-1], (len(waits), 1)).astype(float)
     for peak, wait in zip(peaks, waits, strict=True):
         if len(chances) > wait + 1:
-            windows = np.lib.stride_tricks.sliding_window_view(chances[:-1], wait + 1, axis=0)
-            np.maximum(peak, windows.min(axis=2).max(axis=0), out=peak)
+            least, covered = chances[:-1], 1  # least[t] is of the `covered` frames from t
+            while shift := min(covered, wait + 1 - covered):
+                least, covered = np.minimum(least[:-shift], least[shift:]), covered + shift
+            np.maximum(peak, least.max(axis=0), out=peak)
+    peaks[:, [name in trial.task.graph.optional for name in trial.task.spec.classes]] = 0
     peaks = np.clip(peaks, 1e-6, 1 - 1e-6)
     return np.asarray(np.log(peaks / (1 - peaks)))
 

@@ -12,7 +12,7 @@ import numpy as np
 from estanet.errors import InputError
 from estanet.spec import Spec, background_of
 from estanet.task_graph import describe_limits
-from estanet_export.alerts.budget import choose_threshold
+from estanet_export.alerts.budget import fit_threshold
 from estanet_export.alerts.distances import scene_section, usual_section
 from estanet_export.alerts.false_runs import (
     DEFAULT_PERCENT,
@@ -25,8 +25,7 @@ from estanet_export.alerts.folds import fit_probe
 from estanet_export.alerts.graph_file import read_task_graph
 from estanet_export.alerts.precedence import learn_graph
 from estanet_export.alerts.task import Task, median_step
-from estanet_export.draft import Draft
-from estanet_export.pack import dense_sections, score_section
+from estanet_export.pack import score_section
 from estanet_train.data.dataset import Recording
 from estanet_train.weights import Weights
 
@@ -93,11 +92,9 @@ def learn_alerts(
 
     threshold = None
     if false_alerts:
-        cases = [(probe, each) for each in clean] or [(u.probe, u.recording) for u in unseen]
-        network = dense_sections(weights, "fp32")
-        drafts = ((Draft(spec, network, shared | fit.sections), each) for fit, each in cases)
-        scores = [draft.run(each.load()).score for draft, each in drafts]
-        threshold, note = choose_threshold(scores, span, spec.fps, false_alerts, bool(clean))
+        threshold, note = fit_threshold(
+            spec, weights, shared, probe, unseen, clean, span, false_alerts
+        )
         shared |= score_section(spec, span, threshold)
         notes.append(note)
     details = {

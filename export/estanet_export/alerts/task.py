@@ -14,7 +14,8 @@ from estanet_train.windows import actions_of
 
 _NEVER = 2.0  # as a probability
 # Neighbouring frames are alike, so a median step is worth only so many independent looks.
-_LEAST_LOOKS, _MOST_LOOKS, _LOOKS_BY_SURPRISE = 8, 20, 6
+_LEAST_LOOKS, _MOST_LOOKS = 8, 24
+_POOR_SURPRISE = 0.8  # at which it is the least
 _FLOOR = 0.01  # added to every chance, so that no frame rules a step out
 _SKIP, _LATE, _AGAIN = 0.05, 0.1, 0.02  # the odds of each mistake, against its right move's 1
 _AGAIN_IF_TOLD = 0.2  # for a repeatable step that no training run returned to
@@ -51,7 +52,9 @@ class Task:
     def __init__(
         self, spec: Spec, graph: TaskGraph, runs: Sequence[Array], surprise: float
     ) -> None:
-        self._looks = np.clip(_LOOKS_BY_SURPRISE / max(surprise, 1e-3), _LEAST_LOOKS, _MOST_LOOKS)
+        self._looks = np.clip(
+            _LEAST_LOOKS * (_POOR_SURPRISE / max(surprise, 1e-3)) ** 2, _LEAST_LOOKS, _MOST_LOOKS
+        )
         self.spec, self.graph = spec, graph
         count, background = spec.shape.classes, background_of(spec.classes)
         visits: list[list[int]] = [[] for _ in range(count)]  # a pause does not end one

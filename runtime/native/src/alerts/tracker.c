@@ -2,7 +2,7 @@
 
 #include <limits.h>
 
-#define NOTHING 1e-10f       /* a probability that is dropped */
+#define NOTHING 1e-9f        /* a probability that is dropped */
 #define NEGLIGIBLE 1e-3f     /* of a place's probability: a flow into it that is dropped */
 #define OVERTIME_SHARE 0.03f /* of steps that take far longer than usual */
 #define OVERTIME_LENGTH 4.0f /* in usual durations */
@@ -26,9 +26,8 @@ typedef struct {
 static int mark_count(const Task *task) { return MARK_COUNT * task->count; }
 static size_t slot_count(const Task *task) { return RUN_COUNT * 2 * (size_t)(task->count + 1); }
 
-static int16_t *slot_of(const Update *update, const Place *place) {
-    int row = place->run * 2 + place->paused;
-    return &update->tracker->slots[row * (update->task->count + 1) + place->step + 1];
+static int16_t *slot_of(const Update *update, int step, bool paused, int run) {
+    return &update->tracker->slots[(run * 2 + paused) * (update->task->count + 1) + step + 1];
 }
 
 void estanet_tracker_lay_out(const Task *task, Tracker *tracker, Arena *arena) {
@@ -40,7 +39,7 @@ void estanet_tracker_lay_out(const Task *task, Tracker *tracker, Arena *arena) {
         beams[i]->visits = arena_take(arena, places * most_visits(task), sizeof(Visit));
     }
     tracker->slots = arena_take(arena, slot_count(task), sizeof(int16_t));
-    tracker->odds = arena_take(arena, RUN_COUNT * (size_t)task->count, sizeof(float));
+    tracker->odds = arena_take(arena, 2 * (size_t)task->count, sizeof(float));
     tracker->marks = arena_take(arena, 3 * marks, sizeof(float));
 }
 
@@ -59,7 +58,8 @@ void estanet_tracker_start(const Task *task, Tracker *tracker, bool anywhere) {
 static int room_for(const Update *update, const Place *flow) {
     const Task *task = update->task;
     Beam *next = &update->tracker->next;
-    if (*slot_of(update, flow)) return *slot_of(update, flow) - 1;
+    int16_t *slot = slot_of(update, flow->step, flow->paused, flow->run);
+    if (*slot) return *slot - 1;
     int index = next->count;
     if (index < most_places(task)) {
         next->count++;
@@ -70,11 +70,12 @@ static int room_for(const Update *update, const Place *flow) {
             if (mass < least) least = mass, index = i;
         }
         if (index == next->count) return -1;
-        *slot_of(update, &next->places[index]) = 0;
+        const Place *old = &next->places[index];
+        *slot_of(update, old->step, old->paused, old->run) = 0;
     }
     next->places[index] = (Place){.step = flow->step, .paused = flow->paused, .run = flow->run};
     memset(marks_of(task, next, index, 0), 0, (flow->run + 1u) * mark_count(task) * sizeof(float));
-    *slot_of(update, flow) = (int16_t)(index + 1);
+    *slot = (int16_t)(index + 1);
     return index;
 }
 
@@ -109,20 +110,21 @@ static void take_path(const Update *update, const Origin *from, const Place *flo
     if (sight->after_gap) place->has_gap[flow->run] = true;
 }
 
-static float evidence_for(const Update *update, const Place *place) {
-    int pause = update->task->count + (place->step == NO_STEP);
-    return update->sight->evidence[place->paused ? pause : place->step];
+static float evidence_for(const Update *update, int step, bool paused) {
+    return update->sight->evidence[paused ? update->task->count + (step == NO_STEP) : step];
 }
 
-static bool matters(const Update *update, const Place *to, float mass) {
-    int slot = *slot_of(update, to);
+static inline bool matters(const Update *update, int step, bool paused, int run, float mass) {
+    mass *= evidence_for(update, step, paused);
+    if (mass <= NOTHING) return false;
+    int slot = *slot_of(update, step, paused, run);
     float there = slot ? total_of(update->tracker->next.places[slot - 1].mass) : 0;
-    return mass * evidence_for(update, to) > NOTHING + NEGLIGIBLE * there;
+    return mass > NEGLIGIBLE * there;
 }
 
 /* `marks` are those of the flow's own run. */
 static void add(const Update *update, const Origin *from, Place flow, const float *marks) {
-    float evidence = evidence_for(update, &flow);
+    float evidence = evidence_for(update, flow.step, flow.paused);
     float tilt = flow.paused ? 0 : update->sight->evidence[update->task->count + 2 + flow.step];
     for (int i = 0; i < STAGES; i++) {
         float factor = evidence * (i == OVERTIME ? 1 : i < PHASES / 2 ? 1 + tilt : 1 - tilt);
@@ -150,8 +152,10 @@ static Place entering(int step, int run, float afresh, float returning) {
 }
 
 static void pause_after(const Update *update, const Origin *from, float mass) {
-    Place flow = {from->place.step, true, from->place.run, .mass = {mass}, .lead = {mass}};
-    if (matters(update, &flow, mass)) add(update, from, flow, from->marks[flow.run]);
+    const Place *place = &from->place;
+    if (!matters(update, place->step, true, place->run, mass)) return;
+    Place flow = {place->step, true, place->run, .mass = {mass}, .lead = {mass}};
+    add(update, from, flow, from->marks[place->run]);
 }
 
 /* ---- The task graph ---- */
@@ -212,7 +216,6 @@ static void begin(const Update *update, const Origin *from, int step, float step
     Odds odds = odds_of(task, marks, step, stepwise);
     float all = odds.first + odds.late + odds.again;
     Place flow = entering(step, run, mass * (odds.first + odds.late), mass * odds.again);
-    if (!matters(update, &flow, mass * all)) return;
 
     float *after = update->tracker->marks + 2 * mark_count(task), first = odds.first / all;
     memcpy(after, marks, mark_count(task) * sizeof(float));
@@ -245,27 +248,31 @@ static void move_on(const Update *update, const Origin *from, float mass) {
     int count = task->count;
     if (mass < NOTHING) return;
 
-    float *restrict stepwise = update->tracker->odds + place->run * count; /* (C) */
+    float *restrict stepwise = update->tracker->odds, *restrict sums = stepwise + count; /* (C) */
     for (int step = 0; step < count; step++) stepwise[step] = 1;
     for (int left = 0; left < count; left++) {
         float odds = passing(task, marks, left);
+        if (odds > 1 - NEGLIGIBLE) continue;
         const uint8_t *restrict later = task->before + left * count;
-        for (int step = 0; odds < 1 && step < count; step++)
-            stepwise[step] *= later[step] && stepwise[step] > NOTHING ? odds : 1;
+        for (int step = 0; step < count; step++) {
+            float product = stepwise[step] * (later[step] ? odds : 1);
+            stepwise[step] = product > NOTHING ? product : NOTHING;
+        }
     }
     float resuming = place->step != NO_STEP && place->paused ? RESUME : 0;
     float ending = ending_at(update, from), all = ending + resuming;
     for (int step = 0; step < count; step++) {
         Odds odds = odds_of(task, marks, step, stepwise[step]);
-        if (task->steps[step].is_step && step != place->step)
-            all += odds.first + odds.late + odds.again;
+        bool is_open = task->steps[step].is_step && step != place->step;
+        all += sums[step] = is_open ? odds.first + odds.late + odds.again : 0;
     }
     mass /= all > 1 ? all : 1;
 
     for (int step = 0; step < count; step++)
-        if (task->steps[step].is_step && step != place->step)
+        if (matters(update, step, false, place->run, mass * sums[step]))
             begin(update, from, step, stepwise[step], mass);
-    if (resuming) add(update, from, entering(place->step, place->run, 0, mass * resuming), marks);
+    if (matters(update, place->step, place->step == NO_STEP, place->run, mass * resuming))
+        add(update, from, entering(place->step, place->run, 0, mass * resuming), marks);
     if (mass * ending < NOTHING) return;
 
     float *fresh = update->tracker->marks, *closed = fresh + mark_count(task);

@@ -53,7 +53,7 @@ typedef struct {
 typedef struct {
     Beam now, next;
     int16_t *slots; /* (RUN_COUNT, 2, C + 1): each place's index in `next`, plus one */
-    float *odds;    /* (RUN_COUNT, C) */
+    float *odds;    /* (2, C) */
     float *marks;   /* (3, MARK_COUNT, C): a new run's, a closed run's, and a flow's */
 } Tracker;
 
