@@ -188,6 +188,7 @@ def _try(model: Model, replay: Replay, number: int, edit: Edit, unedited: Blamed
 
     return {
         "order": caught,
+        "any_kind": caught or wanted <= {a.step for a in alerts[1] if a.frame >= start - 1},
         "in_time": delay is not None and delay < min(_deadline(model, edit), live),
         "delay": None if delay is None else max(delay, 0) / model.fps,
         "wrong_steps": wrong(ORDER_KINDS),
@@ -227,7 +228,7 @@ def _summary(results: list[Result]) -> Result:
     def known(key: str) -> list[float]:
         return [result[key] for result in results if result.get(key) is not None]
 
-    shares = ("order", "vote", "vote_unedited", "in_time", "detectors_saw_it")
+    shares = ("order", "any_kind", "vote", "vote_unedited", "in_time", "detectors_saw_it")
     return {
         "edits": len(results),
         **{key: 100 * float(np.mean(known(key))) if known(key) else None for key in shares},

@@ -200,13 +200,15 @@ def _edits(results: Results) -> Table | None:
     columns = {
         "edits": "edits",
         "order": "named %",
+        "any_kind": "any kind %",
         "in_time": "in time %",
         "median_delay_seconds": "delay s",
         "wrong_steps": "wrong steps",
         "wrong_times": "wrong times",
     }
     note = (
-        "named: an alert of that run names every cut step, or a moved or shortened one; in time: "
+        "named: an alert of that run names every cut step, or a moved or shortened one; any kind: "
+        "even if it is of the wrong kind; in time: "
         "before the next step ends; wrong steps and times: other steps that order and time alerts "
         "name, for each edit. A shortened step keeps a quarter of its time."
     )
