@@ -60,8 +60,8 @@ def label(
     same = f"--backbone {backbone}" + (f" --region {part}" if part else "")
     same += f" --fps {fps:g}" if fps != DEFAULT_FPS else ""
     lines = (
-        f"{output}: {len(plan.takes)} recordings as given, and {len(found)} model-labelled",
-        f"  {marked} places to check are marked there, and in {', '.join(map(str, sheets))}",
+        f"{output}: {len(plan.takes) + len(found)} recordings, {len(found)} of them model-labelled",
+        f"  places to check: {marked}, marked there and in {', '.join(map(str, sheets))}",
         f"  estanet-extract finds the features ready if you give it {same}",
     )
     print("\n".join(map(for_terminal, lines)))
