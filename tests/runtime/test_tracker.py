@@ -9,7 +9,7 @@ import pytest
 from estanet.spec import Shape, Spec
 from estanet.task_graph import TaskGraph
 from estanet_export.alerts.false_runs import Trial
-from estanet_export.alerts.probe import Probe, Scaling
+from estanet_export.alerts.probe import Probe, Reliability, Scaling
 from estanet_export.alerts.task import Caution, Task
 
 STEPS, FRAMES, PHASES = ("a", "b", "c", "d"), 20, 6
@@ -18,15 +18,16 @@ WEIGHT, FLOOR, SKIP, LATE, AGAIN, JUMP, RESUME = 8 / FRAMES, 0.01, 0.05, 0.1, 0.
 PAUSE_SHARE, PAUSE_FRAMES, OVERTIME_SHARE = 0.05, 30, 0.03
 
 
-def tracked(graph, logits):
-    """The C core's chance of each step having been passed over. Its features are the logits."""
-    count = len(STEPS)
-    task = Task(Spec(Shape(count, 1, 1, count), STEPS), graph, [np.arange(count).repeat(FRAMES)], 1)
+def model_of(graph, classes, labels, hidden=0):
+    """The C core, with a probe whose logits are the features."""
+    count = len(classes)
+    task = Task(Spec(Shape(count, 1, 1, count), classes), graph, [labels], Reliability(1, hidden))
     scaling, examples = Scaling(np.zeros(count), 1), [np.zeros((1, count))] * count
     probe = Probe(scaling, (1, 0, 1), (np.eye(count), np.zeros(count)), examples, None)
-    scene = {"scene": struct.pack("<ffi", 1, 1e5, 1), "score.usual": np.ones(10, "f4").tobytes()}
-    model = Trial(None, task, probe.sections | scene).model(Caution(np.ones(2), (1, 1), 9))
-    return model.passed(logits.astype(np.float32))[:-1]
+    usual = np.ones((count + 1, 2), "f4").tobytes()
+    scene = {"scene": struct.pack("<ffi", 1, 1e5, 1), "score.usual": usual}
+    caution = Caution(np.array([0.5, 5]), (0.9, 5), 9)
+    return Trial(None, task, probe.sections | scene).model(caution)
 
 
 def enumerated(graph, logits):
@@ -83,7 +84,22 @@ def test_skip_probabilities_are_those_of_the_exact_model(edges, lengths, clarity
     labels = np.arange(len(STEPS)).repeat(lengths)
     logits = clarity * np.eye(len(STEPS))[labels]
     logits += np.random.default_rng(0).normal(0, 0.5, logits.shape)
-    got, wanted = tracked(graph, logits), enumerated(graph, logits)
+    model = model_of(graph, STEPS, np.arange(len(STEPS)).repeat(FRAMES))
+    got, wanted = model.passed(logits.astype(np.float32))[:-1], enumerated(graph, logits)
     # The core keeps one mark a step and place, not every combination, so it is near, not equal.
     np.testing.assert_allclose(got, wanted, atol=0.1)
     assert (wanted[-1].max() > 0.2) == (min(lengths) < FRAMES)
+
+
+@pytest.mark.parametrize(
+    ("hidden", "pause", "skipped"), [(0, 200, ["b", "c"]), (0.2, 30, ["b", "c"]), (0.2, 200, [])]
+)
+def test_a_long_pause_may_hide_steps_from_a_probe_that_takes_them_for_pauses(
+    hidden, pause, skipped
+):
+    graph = TaskGraph(STEPS, (("a", "b"), ("b", "c"), ("c", "d")))
+    taught = np.repeat([1, 0, 2, 0, 3, 0, 4], FRAMES)
+    model = model_of(graph, ("background", *STEPS), taught, hidden)
+    run = model.record(8 * np.eye(5, dtype="f4")[np.repeat([1, 0, 4], [FRAMES, pause, FRAMES])])
+    assert [alert.step for alert in run.alerts] == skipped
+    assert run.unseen == (() if skipped else ("unfamiliar",))

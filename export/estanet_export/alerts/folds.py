@@ -11,6 +11,7 @@ from estanet.spec import Spec, background_of
 from estanet_export.alerts.probe import (
     Discriminant,
     Probe,
+    Reliability,
     Sample,
     Scaling,
     calibrate,
@@ -71,8 +72,8 @@ class _LinearFolds:
 
 def fit_probe(
     spec: Spec, runs: Sequence[Recording], step_frames: float
-) -> tuple[Probe, list[Unseen], float]:
-    """The probe, its trials, and its surprise at them. Needs two runs or more.
+) -> tuple[Probe, list[Unseen], Reliability]:
+    """The probe, its trials, and how it does on them. Needs two runs or more.
 
     An augmented copy is left out together with its original.
     """
@@ -89,9 +90,7 @@ def fit_probe(
     del raw
 
     span = max(1.5, _CONTEXT * step_frames)
-    linear_share, networks, left_out_surprise = _fit_networks(
-        linear, shape.classes, max(1, span / thin)
-    )
+    linear_share, networks, logits = _fit_networks(linear, shape.classes, max(1, span / thin))
     timing = span, _least_change(spec, runs, linear.scaling) / 2, _STILL_SECONDS * spec.fps
     affordable = _EXAMPLE_SHARE * shape.parameters / shape.features / shape.classes
     examples = min(int(np.clip(affordable, *_EXAMPLES_EACH)), _MAX_EXAMPLES // shape.classes)
@@ -111,7 +110,11 @@ def fit_probe(
     real = [each for each in runs if each.name == each.original]
     others = [tuple(r for r in real if fold_of[r.name] != fold) for fold in range(len(probes))]
     unseen = [Unseen(r, others[fold_of[r.name]], probes[fold_of[r.name]]) for r in real]
-    return final, unseen[:_MAX_UNSEEN], left_out_surprise
+    return (
+        final,
+        unseen[:_MAX_UNSEEN],
+        Reliability.of(logits, linear.labels, background_of(spec.classes)),
+    )
 
 
 def _scaling(recordings: Sequence[Floats], same_spread: bool) -> Scaling:
@@ -130,15 +133,15 @@ def _scaling(recordings: Sequence[Floats], same_spread: bool) -> Scaling:
 
 def _fit_networks(
     linear: _LinearFolds, classes: int, span: float
-) -> tuple[float, list[tuple[Floats, SmallNetwork] | None], float]:
+) -> tuple[float, list[tuple[Floats, SmallNetwork] | None], Array]:
     """The share of its logits that the linear classifier keeps, each fold's small network, and
-    the surprise of the two together.
+    the left-out logits of the two together.
 
     The last network is the mean of them all. There are none if left-out frames gain too little.
     """
     alone: list[tuple[Floats, SmallNetwork] | None] = [None] * (len(linear.fits) + 1)
     if linear.surprise <= _EASY:
-        return 1, alone, linear.surprise
+        return 1, alone, linear.logits
     axes = main_axes(linear.without([]).frames)
     projected = [each.frames @ axes.T for each in linear.samples]
     taught = [
@@ -159,9 +162,9 @@ def _fit_networks(
     }
     linear_share, share = min(blends, key=blends.__getitem__)
     if blends[linear_share, share] > _GAIN * linear.surprise:
-        return 1, alone, linear.surprise
+        return 1, alone, linear.logits
     groups = [*([each] for each in networks), networks]
-    blended = blends[linear_share, share]
+    blended = linear_share * linear.logits + scaled[share]
     return linear_share, [(axes, SmallNetwork.mean_of(each, share)) for each in groups], blended
 
 

@@ -64,8 +64,8 @@ def learn_alerts(
     graph = learn_graph([each.labels for each in real], spec.classes)
     graph = read_task_graph(graph_file, graph) if graph_file else graph
     step_frames = median_step([each.labels for each in real], background_of(spec.classes))
-    probe, unseen, surprise = fit_probe(spec, taught, step_frames)
-    task = Task(spec, graph, [each.labels for each in real], surprise)
+    probe, unseen, reliability = fit_probe(spec, taught, step_frames)
+    task = Task(spec, graph, [each.labels for each in real], reliability)
     distances = [each.probe.distances(each.recording.load()) for each in unseen]
     labels = np.concatenate([each.recording.labels for each in unseen])
     span = max(1.0, _SCORE_SPAN * step_frames)
@@ -75,7 +75,9 @@ def learn_alerts(
     @cache
     def task_of(runs: tuple[Recording, ...]) -> Task:
         seen = [each.labels for each in runs]
-        return Task(spec, graph if graph_file else learn_graph(seen, spec.classes), seen, surprise)
+        return Task(
+            spec, graph if graph_file else learn_graph(seen, spec.classes), seen, reliability
+        )
 
     clean = [each for each in held_out if each.correct is not False]
     trials = [Trial(u.recording, task_of(u.others), shared | u.probe.sections) for u in unseen]

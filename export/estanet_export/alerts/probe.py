@@ -71,6 +71,19 @@ def surprise(logits: Array, labels: Array) -> float:
     return float(np.average(losses, weights=1 / np.bincount(labels)[labels]))
 
 
+@dataclass(frozen=True)
+class Reliability:
+    """How a probe does on frames that it was not fitted on."""
+
+    surprise: float
+    hidden: float  # the share of the steps' frames that it takes for background
+
+    @classmethod
+    def of(cls, logits: Array, labels: Array, background: int | None) -> "Reliability":
+        taken = logits[labels != background].argmax(axis=1) == background
+        return cls(surprise(logits, labels), float(np.mean(taken)))
+
+
 def calibrate(folds: Sequence[tuple[Discriminant, Sample]]) -> tuple[float, float]:
     """The shrinkage and sharpness whose chances best predict each fold's unseen frames."""
     labels = np.concatenate([unseen.labels for _, unseen in folds])

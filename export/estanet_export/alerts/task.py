@@ -10,6 +10,7 @@ import numpy as np
 from estanet.io.arrays import Array
 from estanet.spec import Spec, background_of
 from estanet.task_graph import TaskGraph
+from estanet_export.alerts.probe import Reliability
 from estanet_train.windows import actions_of
 
 _NEVER = 2.0  # as a probability
@@ -21,6 +22,9 @@ _SKIP, _LATE, _AGAIN = 0.05, 0.1, 0.02  # the odds of each mistake, against its 
 _AGAIN_IF_TOLD = 0.2  # for a repeatable step that no training run returned to
 _JUMP, _ABANDON = 2e-4, 5e-3
 _LEAST_PAUSE_SECONDS = 3
+# If the probe takes this share of the steps' frames for background, pauses with room for so many
+# more steps may have hidden some.
+_HIDDEN, _HIDING_ROOM = 0.03, 2
 _LEAST_SPREAD = 0.25  # of the logarithm of a step's time
 _POOLED_RUNS = 3  # a step's own spread is drawn towards that of all, as by this many runs
 _STEP_RULE = np.dtype(
@@ -47,14 +51,17 @@ def median_step(runs: Sequence[Array], background: int | None) -> float:
 
 
 class Task:
-    """Times are in frames. The less the probe's `surprise` at new runs, the more it is believed."""
+    """Times are in frames. The better the probe does on new runs, the more it is believed."""
 
     def __init__(
-        self, spec: Spec, graph: TaskGraph, runs: Sequence[Array], surprise: float
+        self, spec: Spec, graph: TaskGraph, runs: Sequence[Array], probe: Reliability
     ) -> None:
         self._looks = np.clip(
-            _LEAST_LOOKS * (_POOR_SURPRISE / max(surprise, 1e-3)) ** 2, _LEAST_LOOKS, _MOST_LOOKS
+            _LEAST_LOOKS * (_POOR_SURPRISE / max(probe.surprise, 1e-3)) ** 2,
+            _LEAST_LOOKS,
+            _MOST_LOOKS,
         )
+        self._hides = probe.hidden > _HIDDEN
         self.spec, self.graph = spec, graph
         count, background = spec.shape.classes, background_of(spec.classes)
         visits: list[list[int]] = [[] for _ in range(count)]  # a pause does not end one
@@ -110,7 +117,9 @@ class Task:
         odds = min(1, self._looks / self.step_frames), _FLOOR, _LATE, _JUMP, _ABANDON
         lengths = self._pause_frames, self.step_frames, self._run_frames
         background = -1 if self._background is None else self._background
+        room = _HIDING_ROOM * (self.step_frames + self._pause_share * self._pause_frames)
         return {
+            **({"task.hiding": struct.pack("<f", room)} if self._hides else {}),
             "task": struct.pack("<9fi", *odds, self._pause_share, *lengths, background),
             "task.steps": steps.tobytes(),
             "order.before": graph.before(classes).tobytes(),

@@ -44,9 +44,9 @@ Account estanet_account(const Task *task, const Beam *beam, int run, bool ending
     for (int j = 0; is_over && all > 0 && j < count; j++) sums[j] /= all;
 
     const Place *place = &beam->places[best];
-    Account account = {
-        path_of(task, beam, best), 0,     is_over,
-        is_over || all > SETTLED,  false, place->has_gap[THIS_RUN] ? ESTANET_GAP : 0};
+    Account account = {path_of(task, beam, best), .is_over = is_over,
+                       .is_settled = is_over || all > SETTLED,
+                       .unseen = place->has_gap[THIS_RUN] ? ESTANET_GAP : 0};
     memset(blame->times, 0, task->count * sizeof(float));
     for (int i = 0; i < place->visit_count && account.path[i].run == THIS_RUN; i++) {
         blame->times[account.path[i].step] += (float)account.path[i].seen;
@@ -107,7 +107,8 @@ static bool is_proven(const Task *task, const Account *account, Blame *blame, in
 
 static void blame_order(const Task *task, const Account *account, int step, Blame *blame,
                         Alerts *alerts) {
-    if (is_proven(task, account, blame, PASSED, step) && is_required(&task->steps[step]))
+    if (is_proven(task, account, blame, PASSED, step) && is_required(&task->steps[step]) &&
+        !account->may_hide)
         raise_once(blame, ESTANET_SKIPPED, step, overtaker(task, account, step), alerts);
     if (is_proven(task, account, blame, LATE, step) && overtaker(task, account, step) != NO_STEP)
         raise_once(blame, ESTANET_OUT_OF_ORDER, step, overtaker(task, account, step), alerts);

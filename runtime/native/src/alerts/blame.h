@@ -27,6 +27,7 @@ typedef struct {
     bool is_over;
     bool is_settled; /* no new run explains its last steps */
     bool is_stray;   /* it is too little to be a run */
+    bool may_hide;   /* its pauses were long enough to hide steps */
     uint8_t unseen;
 } Account;
 

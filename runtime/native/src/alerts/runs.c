@@ -96,14 +96,30 @@ static bool is_stray(const Task *task, const Runs *runs) {
     return seen == 0 || (seen == 1 && (is_brief || estanet_count_passed(task, &runs->blame) > 1));
 }
 
+static bool may_hide_steps(const Task *task, const Runs *runs, const Account *account,
+                           int64_t now) {
+    if (!(task->hiding > 0)) return false;
+    int64_t start = runs->state.opened, end = now;
+    if (runs->state.continuous && account->visit_count) { /* the time between runs is not its own */
+        start = account->path[0].start;
+        if (account->is_over) end = account->path[account->visit_count - 1].end;
+    }
+    const TaskRule *rule = &task->rule;
+    float usual = rule->pause_share * rule->pause_frames * (float)(account->visit_count + 1);
+    float unexplained = (float)(end - start) - usual;
+    for (int step = 0; step < task->count; step++) unexplained -= runs->blame.times[step];
+    return unexplained > task->hiding;
+}
+
 /* This run as it stands or, with `ending`, as it is if it ends now. */
-static Account take_account(const Task *task, Runs *runs, bool ending) {
+static Account take_account(const Task *task, Runs *runs, bool ending, int64_t now) {
     const Beam *beam = &runs->tracker.now;
     int run = estanet_next_run_share(beam) > 0.5f ? NEXT_RUN : THIS_RUN;
     Account account = estanet_account(task, beam, run, false, &runs->blame);
     bool stray = is_stray(task, runs);
     if (ending) account = estanet_account(task, beam, run, true, &runs->blame);
     account.is_stray = stray;
+    account.may_hide = may_hide_steps(task, runs, &account, now);
     if ((float)runs->state.unfamiliar_frames > task->rule.step_frames / 2)
         account.unseen |= ESTANET_UNFAMILIAR_SCENE;
     return account;
@@ -135,7 +151,8 @@ static const estanet_record *record_of(const Task *task, Runs *runs, const Accou
     int count = 0, unseen = account->unseen;
     for (int step = 0; account->is_over && step < task->count; step++)
         if (is_required(&task->steps[step]) && runs->blame.times[step] == 0)
-            unseen |= runs->blame.suspects[step].excuse;
+            unseen |= runs->blame.suspects[step].excuse |
+                      (account->may_hide ? ESTANET_UNFAMILIAR_SCENE : 0);
     for (const Visit *visit = account->path; visit < account->path + account->visit_count; visit++)
         if (visit->seen > 0)
             runs->record_steps[count++] = (estanet_visit){visit->step, visit->start, visit->end};
@@ -206,7 +223,7 @@ static const estanet_record *turn_over(const Task *task, Runs *runs, Familiarity
                                        Alerts *alerts) {
     RunState *state = &runs->state;
     const TaskRule *rule = &task->rule;
-    Account account = take_account(task, runs, false);
+    Account account = take_account(task, runs, false, alerts->frame);
     float wait = (estanet_count_passed(task, &runs->blame) ? WAIT_IF_NOT : WAIT_IF_WHOLE) *
                  rule->step_frames;
     state->ending += state->ending < INT_MAX;
@@ -241,7 +258,7 @@ const estanet_record *estanet_runs_update(const Task *task, Runs *runs, const fl
     if (estanet_next_run_share(&runs->tracker.now) > OVER)
         return turn_over(task, runs, scene, alerts);
     state->ending = 0;
-    Account account = take_account(task, runs, false);
+    Account account = take_account(task, runs, false, alerts->frame);
     if (account.is_stray && place->paused) runs->current = NO_STEP;
     if (!account.is_over) judge_account(task, runs, &account, scene, alerts);
     return NULL;
@@ -249,12 +266,12 @@ const estanet_record *estanet_runs_update(const Task *task, Runs *runs, const fl
 
 void estanet_runs_finish(const Task *task, Runs *runs, Familiarity scene, Alerts *alerts) {
     if (alerts->frame < runs->state.opened) return;
-    Account account = take_account(task, runs, true);
+    Account account = take_account(task, runs, true, alerts->frame);
     judge_account(task, runs, &account, scene, alerts);
 }
 
 const estanet_record *estanet_runs_peek(const Task *task, Runs *runs) {
-    Account account = take_account(task, runs, false);
+    Account account = take_account(task, runs, false, runs->state.opened);
     const estanet_record *record = record_of(task, runs, &account, runs->state.opened);
     return record->step_count ? record : NULL;
 }
@@ -293,7 +310,7 @@ const estanet_record *estanet_runs_gap(const Task *task, Runs *runs, int64_t now
         go_blind(task, runs, now + frames, frames, state->continuous);
         return NULL;
     }
-    Account account = take_account(task, runs, false); /* whole runs may have passed */
+    Account account = take_account(task, runs, false, now); /* whole runs may have passed */
     account.unseen |= account.is_over ? 0 : ESTANET_GAP;
     const estanet_record *record = close_run(task, runs, &account, now);
     estanet_runs_start(task, runs, now + frames, true);
@@ -302,7 +319,7 @@ const estanet_record *estanet_runs_gap(const Task *task, Runs *runs, int64_t now
 
 const estanet_record *estanet_runs_end(const Task *task, Runs *runs, bool interrupted,
                                        int64_t now) {
-    Account account = take_account(task, runs, !interrupted);
+    Account account = take_account(task, runs, !interrupted, now - 1);
     if (!account.is_over) account.unseen |= ESTANET_INTERRUPTED;
     const estanet_record *record = close_run(task, runs, &account, now);
     estanet_runs_start(task, runs, now, interrupted);

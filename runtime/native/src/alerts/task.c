@@ -26,6 +26,8 @@ estanet_status estanet_task_open(Task *task, const Container *file, int classes)
     task->before = estanet_container_get(file, "order.before", (uint64_t)classes * classes);
     task->steps = calloc((size_t)classes, sizeof(StepRule));
     if (!task->steps) return OUT_OF_MEMORY();
+    const float *hiding = estanet_container_get(file, "task.hiding", sizeof *hiding);
+    task->hiding = hiding ? *hiding : 0;
     const TaskRule *rule = estanet_container_get(file, "task", sizeof *rule);
     const StepRule *steps = estanet_container_get(file, "task.steps", classes * sizeof *steps);
     if (rule && steps) {

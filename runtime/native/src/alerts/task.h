@@ -31,6 +31,9 @@ typedef struct {
     TaskRule rule;
     StepRule *steps;       /* (C) */
     const uint8_t *before; /* (C, C): [a][b] when a must come before b, however far */
+    /* The section "task.hiding", where the probe takes steps for pauses: the frames of pause beyond
+     * the usual in which steps may have been done unrecognised. Otherwise 0. */
+    float hiding;
 } Task;
 
 estanet_status estanet_task_open(Task *task, const Container *file, int classes);
