@@ -1,6 +1,6 @@
 """Writes a tiny file of each stored format, as today's code stores it.
 
-    python -m tools.make_fixtures tests/fixtures/v2
+    python -m tools.make_fixtures tests/fixtures/v3
 
 Run it into a new folder when a format's version changes. The old folders stay as they are: they
 stand for what users have stored.
