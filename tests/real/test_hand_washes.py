@@ -55,15 +55,20 @@ def test_compressed_agrees(tmp_path):
     assert min(actions, flags) >= 0.99
 
 
-def test_order_check_on_hand_washes(int8):
-    results = evaluate(int8, WASHES, "--edits")
-    known, unseen = results["recordings"][:3], results["recordings"][3:]
-    assert all(each["unfamiliar_at"] is None for each in known)
-    assert all(each["unfamiliar_at"] < 30 and each["order_alerts"] == 0 for each in unseen)
-    assert (
-        results["skipped_steps"]["order"]["right"]
-        == sum(each["order_alerts"] for each in known)
-        == 4
-    )
-    edits = results["edits"]["kinds"]["cut or swapped"]
-    assert edits["order"] >= 90 and edits["in_time"] > 50 and edits["wrong_steps"] <= 1
+def test_an_unseen_sink_is_unfamiliar_and_blames_nothing(int8):
+    results = evaluate(int8, WASHES, "--recordings", "wash_009,wash_010")
+    assert all(each["unfamiliar_at"] < 30 for each in results["recordings"])
+    assert all(not each["alerts"] and each["unseen"] for each in results["runs"]["each"])
+
+
+def test_washes_joined_into_a_shift(int8):
+    washes = ["--recordings", "wash_005,wash_006,wash_008"]
+    results = evaluate(int8, WASHES, *washes, "--join", "--edits")
+    runs, kinds = results["runs"], results["edits"]["kinds"]
+    assert results["recordings"][0]["unfamiliar_at"] is None
+    assert (runs["found"], runs["extra"], runs["skips"], runs["skips_named"]) == (3, 0, 4, 4)
+    assert runs["current_accuracy"] >= 92 and results["recordings"][0]["order_alerts"] <= 5
+    edits = kinds["cut or swapped"]
+    assert edits["edits"] == 90 and edits["order"] >= 94 and edits["in_time"] > 65
+    assert edits["wrong_steps"] <= 0.7 and kinds["one step shortened"]["order"] >= 58
+    assert results["edits"]["gaps"]["new_false_alert"] < 3
