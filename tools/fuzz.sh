@@ -4,17 +4,20 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
+build=$PWD/build/fuzz
 sanitizers=-fsanitize=address,undefined,fuzzer-no-link
-cmake -S tests/native -B build/fuzz -DFUZZ=ON -DCMAKE_C_COMPILER=clang \
+cmake -S tests/native -B "$build" -DFUZZ=ON -DCMAKE_C_COMPILER=clang \
     -DCMAKE_C_FLAGS="-O1 -g $sanitizers -fno-sanitize-recover=all" >/dev/null
-cmake --build build/fuzz --parallel 2 >/dev/null
+cmake --build "$build" --parallel 2 >/dev/null
 
-export FUZZ_BUNDLE=tests/fixtures/v1/bundle
-for seed in $FUZZ_BUNDLE/rules.bin $FUZZ_BUNDLE/weights.bin tests/fixtures/v1/snapshot.bin; do
-    corpus=build/fuzz/corpus-$(basename "$seed" .bin)
+cd tests/fixtures
+for seed in v1/bundle/rules.bin v1/bundle/weights.bin v1/snapshot.bin v2/sensor/bundle/rules.bin \
+    v2/sensor/snapshot.bin; do
+    export FUZZ_BUNDLE=$(dirname "${seed/bundle\//}")/bundle
+    corpus=$build/corpus-${seed//\//-}
     mkdir -p "$corpus"
     cp "$seed" "$corpus"
-    build/fuzz/fuzz "$corpus" -max_total_time="${FUZZ_SECONDS:-60}" -malloc_limit_mb=256 \
-        -artifact_prefix=build/fuzz/ 2>"$corpus.log" || { tail -40 "$corpus.log"; exit 1; }
-    echo "$(basename "$seed"): $(tail -1 "$corpus.log")"
+    "$build/fuzz" "$corpus" -max_total_time="${FUZZ_SECONDS:-60}" -malloc_limit_mb=256 \
+        -artifact_prefix="$build/" 2>"$corpus.log" || { tail -40 "$corpus.log"; exit 1; }
+    echo "$seed: $(tail -1 "$corpus.log")"
 done

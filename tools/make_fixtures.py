@@ -6,7 +6,9 @@ Run it into a new folder when a format's version changes. The old folders stay a
 stand for what users have stored.
 """
 
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +22,7 @@ from estanet_export.verify import torch_reference
 from estanet_export.writer import write_bundle
 from estanet_train.data.dataset import Dataset
 from estanet_train.trainer import train
+from tests.export import sensor
 from tests.support import succeeded
 from tests.video.support import (
     extract,
@@ -67,6 +70,20 @@ def write_video_formats(folder: Path) -> None:
     (folder / "snapshot.bin").write_bytes(stream.snapshot())
 
 
+def write_sensor_formats(folder: Path) -> None:
+    """A bundle whose probe has a small network, and a snapshot from the middle of a shift."""
+    random = np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as scratch:
+        runs = [sensor.perform(random, shake=(25, 30)) for _ in range(4)]
+        shutil.copytree(sensor.learn(Path(scratch), runs), folder / "bundle")
+    plans = (range(5), (0, 1, 3, 4), range(5))
+    frames = np.concatenate([sensor.perform(random, plan, shake=(25, 30))[0] for plan in plans])
+    np.save(folder / "shift.npy", frames)
+    stream = estanet.load(folder / "bundle", "native").stream(continuous=True)
+    stream.run(frames[:130])
+    (folder / "snapshot.bin").write_bytes(stream.snapshot())
+
+
 def main(folder: Path) -> None:
     folder.mkdir(parents=True)
     write_data(folder / "data")
@@ -90,6 +107,7 @@ def main(folder: Path) -> None:
     stream = estanet.load(bundle, "native").stream()
     stream.run(frames[:14])
     (folder / "snapshot.bin").write_bytes(stream.snapshot())
+    write_sensor_formats(folder / "sensor")
     write_video_formats(folder / "video")
 
 

@@ -14,7 +14,7 @@ from estanet.video.description import CHECK_IMAGES, GRAPH, INT8_GRAPH, Descripti
 from estanet.video.extractor import CpuFunction, Extractor, usual_threads
 from estanet.video.file import VideoFile
 from estanet_export.backbone_forms import is_convolutional, to_fp16, to_int8
-from estanet_export.draft import Draft
+from estanet_export.in_memory import InMemoryModel
 from estanet_export.pack import dense_sections
 from estanet_train.checkpoint import Checkpoint
 from estanet_train.data.dataset import Dataset
@@ -151,7 +151,7 @@ def _effect(
         )
     if not name:
         return f"cosine with fp32 {cosines[0]:.4f} on noise; --data would compare verdicts"
-    detector = Draft(spec, dense_sections(checkpoint.weights, "fp32"))
+    detector = InMemoryModel(spec, dense_sections(checkpoint.weights, "fp32"))
     one, other = detector.run(exact), detector.run(rounded)
     return (
         f"against fp32 on {len(clips)} frames of {name}: least cosine {cosines.min():.4f}, "

@@ -16,7 +16,7 @@ from estanet.errors import InputError
 from estanet.io.arrays import Array, Floats
 from estanet.spec import GRUS, Shape, Spec
 from estanet.verdict import Timeline
-from estanet_export.draft import Draft
+from estanet_export.in_memory import InMemoryModel
 from estanet_export.pack import LowRank, dense_sections, low_rank_sections
 from estanet_train.data.dataset import Recording
 from estanet_train.model import ESTANet
@@ -54,18 +54,18 @@ def compress(
     spread = np.concatenate(fit).std(axis=0)
     bases = _bases(spec.shape, weights, fit + [_perturb(clip, spread, random) for clip in fit])
     copies = [_perturb(trial[n % len(trial)], spread, random) for n in range(_TRIAL_CLIPS)]
-    exact = Draft(spec, dense_sections(weights, "fp32"))
+    exact = InMemoryModel(spec, dense_sections(weights, "fp32"))
     groups = [[(clip, exact.run(clip)) for clip in clips] for clips in (trial, copies)]
 
     dense = dense_sections(weights, "int8")
-    dense_bytes = Draft(spec, dense).bytes_per_step
+    dense_bytes = InMemoryModel(spec, dense).bytes_per_step
     for rank, period in _sizes(spec.shape):
         factors = {
             gru: LowRank(up[:, :rank], down[:rank], period)
             for gru, (up, down) in bases.items()
             if _share(spec.shape.width(gru), rank, period) < 1
         }
-        core = Draft(spec, dense | low_rank_sections(weights, factors))
+        core = InMemoryModel(spec, dense | low_rank_sections(weights, factors))
         if (familiar := _agreement(core, groups[0], goal)) and (
             perturbed := _agreement(core, groups[1], goal)
         ):
@@ -167,7 +167,9 @@ def _factor(matrix: Floats, moment: Floats) -> tuple[Floats, Floats]:
     return up * balance / importance, up.T @ matrix / balance[:, None]
 
 
-def _agreement(core: Draft, cases: Sequence[tuple[Floats, Timeline]], goal: float) -> str | None:
+def _agreement(
+    core: InMemoryModel, cases: Sequence[tuple[Floats, Timeline]], goal: float
+) -> str | None:
     """In words, or None as soon as the goal is out of reach."""
     frames = sum(len(clip) for clip, _ in cases)
     agreement = np.array([100.0, 100.0])

@@ -43,6 +43,7 @@ MOVED = {
     "estanet_bench.synthetic": "estanet_bench.demo.synthetic",
     "estanet_export.alerts.levels": "estanet_export.alerts.task",
     "estanet_export.cli.extract": "estanet_train.cli.extract",
+    "estanet_export.draft": "estanet_export.in_memory",
     "estanet_export.extract": "estanet_train.extract",
     "estanet_export.extract.backbone": "estanet_train.extract.backbone",
     "estanet_export.extract.builder": "estanet_train.extract.builder",
@@ -76,6 +77,7 @@ MOVED = {
 }
 # An old name in one of those, and today's.
 RENAMED: dict[str, dict[str, str]] = {
+    "estanet_export.draft": {"Draft": "InMemoryModel"},
     "estanet_export.extract.plan": {"Take": "LabelledVideo"},
     "estanet_train.team": {"Team": "Processes", "join_team": "join_processes"},
     "estanet.gpu.toolkit": {"Toolkit": "TensorRt"},

@@ -3,7 +3,7 @@ import numpy as np
 from estanet.spec import Rule, Shape, Spec
 from estanet_export.alerts import budget, stand_ins
 from estanet_export.alerts.learn import learn_alerts
-from estanet_export.draft import Draft
+from estanet_export.in_memory import InMemoryModel
 from estanet_export.pack import dense_sections
 from estanet_train.data.dataset import Dataset
 from estanet_train.weights import random_weights
@@ -20,7 +20,7 @@ def test_with_no_validation_runs_each_is_scored_by_detectors_that_never_saw_it(
     def train(spec, taught):
         small, weights = stand_ins.train_stand_in(spec, taught)
         for run in (run for run in runs if run not in taught):
-            steps = Draft(small, dense_sections(weights, "fp32")).run(run.load()).steps
+            steps = InMemoryModel(small, dense_sections(weights, "fp32")).run(run.load()).steps
             left_out.append(run.name)
             accuracies.append(np.mean(steps == run.labels))
         return small, weights

@@ -66,7 +66,7 @@ def test_every_kernel_equals_plain_c(sanitized):
 
 
 def test_api_under_sanitizers(sanitized, bundles, tea_bundle):
-    for bundle in (*bundles.values(), tea_bundle, STORED):
+    for bundle in (*bundles.values(), tea_bundle, STORED, ROOT / "tests/fixtures/v2/sensor/bundle"):
         assert logits(run(sanitized / "api", bundle))[0] == _core.kernels()[0]
 
 

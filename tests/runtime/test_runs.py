@@ -225,3 +225,18 @@ def test_any_order_of_frames_gives_sound_records(model, parts):
     for run in runs:
         times = [time for visit in run.steps for time in (visit.start, visit.end)]
         assert times == sorted(times)
+
+
+def test_an_unfamiliar_scene_earns_trust_only_if_its_steps_are_followed(model, parts):
+    looks = np.array([each.mean(axis=0) for each in parts.values()])
+    aside = np.linalg.svd(looks)[2][-1] * 12  # a change that says nothing of the step
+    stream = model.stream(continuous=True)
+    timeline = stream.run(perform(parts, [*without(BAG), *without(CUP)]) + aside)
+    assert stream.step(parts[0][0] + aside).familiar
+    first, second = *timeline.runs, stream.end_run()
+    assert [a.kind for a in timeline.alerts].count("unfamiliar") == 1
+    assert (blamed(model, first), first.unseen) == ([("skipped", BAG)], ("unfamiliar",))
+    assert blamed(model, second) == [("skipped", CUP)]
+    assert second.alerts[0].time < second.steps[2].start  # the trust was there already
+    (muddled,) = work(model, perform(parts, [BOIL, CUP, POUR, POUR, CUP, HONEY, STIR]) + aside)
+    assert (muddled.ok, muddled.unseen) == (True, ("unfamiliar",))

@@ -10,9 +10,10 @@ from estanet.backends.check import Reference, compare
 from estanet.bundle import Bundle
 
 VERSIONS = sorted((Path(__file__).parents[1] / "fixtures").glob("v*"))
-pytestmark = pytest.mark.parametrize("stored", VERSIONS, ids=lambda path: path.name)
+each_version = pytest.mark.parametrize("stored", VERSIONS, ids=lambda path: path.name)
 
 
+@each_version
 def test_stored_bundle_gives_the_outputs_of_its_day(stored):
     bundle = Bundle(stored / "bundle")
     model = estanet.load(bundle.path, "native")
@@ -21,9 +22,18 @@ def test_stored_bundle_gives_the_outputs_of_its_day(stored):
     assert model.task_graph.edges == (("one", "two"), ("two", "three"))
 
 
+@each_version
 def test_stored_snapshot_resumes(stored):
     model = estanet.load(stored / "bundle", "native")
     frames = np.load(stored / "data/features/cut.npy")
     resumed = model.stream((stored / "snapshot.bin").read_bytes()).run(frames[14:])
     np.testing.assert_allclose(resumed.logits, model.stream().run(frames).logits[14:], atol=1e-4)
     assert [(a.frame, a.step) for a in resumed.alerts if a.kind == "skipped"] == [(19, "two")]
+
+
+@pytest.mark.parametrize("stored", [version / "sensor" for version in VERSIONS[1:]])
+def test_stored_shift_resumes_with_the_probes_network(stored):
+    model, frames = estanet.load(stored / "bundle", "native"), np.load(stored / "shift.npy")
+    stream = model.stream((stored / "snapshot.bin").read_bytes())
+    runs = [*stream.run(frames[130:]).runs, stream.end_run()]
+    assert [(run.number, [a.step for a in run.alerts]) for run in runs] == [(2, ["c"]), (3, [])]

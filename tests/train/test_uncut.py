@@ -77,6 +77,7 @@ def shift(tea_data, tmp_path):
         joined = np.concatenate([np.load(data / folder / f"{name}.npy") for name in BOXES])
         for name in names:
             np.save(data / folder / f"{name}.npy", joined)
+    (data / ERROR_FOLDER / "shift.txt").unlink()  # those of the demo's own shift
     listing = json.loads((data / "video_list.json").read_text())
     listing["tea"] |= {"train_session_set": [*names, "right_9"], "val_session_set": []}
     (data / "video_list.json").write_text(json.dumps(listing))

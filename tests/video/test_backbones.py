@@ -130,7 +130,8 @@ def test_convolutions_become_int8_by_the_training_videos(filmed, tmp_path):
     save_resnet(tmp_path / "resnet")
     data, checkpoint, bundle = (tmp_path / name for name in ("data", "checkpoint", "bundle"))
     succeeded(extract(filmed.videos, filmed.labels, tmp_path / "resnet", data))
-    succeeded(call("estanet-train", data, "-o", checkpoint, "--epochs", 1, "--hidden-dim", 8))
+    settings = ("--epochs", 4, "--hidden-dim", 8, "--embedding-dim", 16, "--lr", 0.02)
+    succeeded(call("estanet-train", data, "-o", checkpoint, *settings))
     line = ("estanet-export", checkpoint, "-o", bundle)
     assert_refused(call(*line, "--extractor", "int8"), "needs --data")
     assert "parameters, fp32" in succeeded(call(*line, "--int8")).stdout

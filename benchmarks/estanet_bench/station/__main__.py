@@ -26,7 +26,7 @@ def main(
     bundle: Annotated[Path, Option(help="`make station` writes the default.")] = _BUNDLE,
     video: Annotated[Path, Option(help="What the cameras show.")] = _VIDEO,
     cameras: Annotated[
-        list[int] | None, Option(min=1, max=64, help="cameras: a count to try. [default: 4, 6, 8]")
+        list[int] | None, Option(min=1, max=64, help="cameras: a count to try. [default: 4, 5, 6]")
     ] = None,
     camera_fps: Annotated[int, Option(min=1, max=60, help="The rate that cameras send.")] = 10,
     seconds: Annotated[float, Option(min=1, max=600, help="cameras: for each count.")] = 15,
@@ -37,7 +37,7 @@ def main(
     """Measures estanet-serve, on Linux and on 127.0.0.1 alone. docs/station.md has the method."""
     fps = Bundle(bundle).spec.fps
     if benchmark is Benchmark.cameras:
-        _cameras(bundle, video, cameras or [4, 6, 8], camera_fps, seconds)
+        _cameras(bundle, video, cameras or [4, 5, 6], camera_fps, seconds)
     elif benchmark is Benchmark.kills:
         _kills(bundle, video, fps, kills)
     elif benchmark is Benchmark.soak:

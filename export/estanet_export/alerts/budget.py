@@ -10,7 +10,7 @@ from estanet.spec import Spec
 from estanet_export.alerts.folds import Unseen
 from estanet_export.alerts.probe import Probe
 from estanet_export.alerts.stand_ins import train_stand_in
-from estanet_export.draft import Draft
+from estanet_export.in_memory import InMemoryModel
 from estanet_export.pack import NO_THRESHOLD, dense_sections
 from estanet_train.data.dataset import Recording
 from estanet_train.weights import Weights
@@ -39,8 +39,8 @@ def fit_threshold(
     each training run is scored by stand-ins that were trained without it.
     """
     if validation:
-        draft = Draft(spec, dense_sections(weights, "fp32"), {**sections, **probe.sections})
-        scores = [draft.run(each.load()).score for each in validation]
+        model = InMemoryModel(spec, dense_sections(weights, "fp32"), {**sections, **probe.sections})
+        scores = [model.run(each.load()).score for each in validation]
     else:
         scores = _left_out_scores(spec, sections, unseen)
     return choose_threshold(scores, span, spec.fps, budget, bool(validation))
@@ -55,8 +55,8 @@ def _left_out_scores(
         small, weights = train_stand_in(spec, [u.recording for u in unseen if u not in left_out])
         network = dense_sections(weights, "fp32")
         for each in left_out:
-            draft = Draft(small, network, {**sections, **each.probe.sections})
-            scores.append(draft.run(each.recording.load()).score)
+            model = InMemoryModel(small, network, {**sections, **each.probe.sections})
+            scores.append(model.run(each.recording.load()).score)
     return scores
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from estanet.io.arrays import Array
 from estanet.verdict import TIME_KINDS
 from estanet_export.alerts.task import Caution, Task
-from estanet_export.draft import Draft
+from estanet_export.in_memory import InMemoryModel
 from estanet_train.data.dataset import Recording
 
 DEFAULT_PERCENT = 10.0
@@ -55,8 +55,8 @@ class Trial:
     task: Task
     sections: dict[str, bytes]  # of rules.bin, but for the task's
 
-    def model(self, caution: Caution) -> Draft:
-        return Draft(self.task.spec, None, self.sections | self.task.sections(caution))
+    def model(self, caution: Caution) -> InMemoryModel:
+        return InMemoryModel(self.task.spec, None, self.sections | self.task.sections(caution))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +80,11 @@ def choose_caution(task: Task, trials: Sequence[Trial], percent: float) -> Promi
     allowed, worth = math.floor(percent / 100 * len(trials)), _ANY_PRICE
     rises: tuple[int, ...] = (len(_LEVELS),) * 3
     if len(trials) < runs_needed(percent) < math.inf:
-        # So few cannot tell a rule from an odd run, and must not dull every alert for one.
-        allowed, worth, rises = max(1, allowed), _WORTH * len(trials), _RISES
+        # So few cannot tell a rule from an odd run, and must not dull every alert for one. But a
+        # probe that takes steps for pauses is known to miss them: its false alerts are the rule.
+        allowed = max(1, allowed)
+        if not task.hides:
+            worth, rises = _WORTH * len(trials), _RISES
 
     def caution(skips: _Level, turns: _Level, times: _Level, known: Array) -> Caution:
         odds, wait = _skip_proofs(known, skips, percent)
@@ -104,7 +107,7 @@ def choose_caution(task: Task, trials: Sequence[Trial], percent: float) -> Promi
     def cost(choice: tuple[int, ...]) -> float:
         """Skips matter most, so their level is the last to rise."""
         counts = raised_at(choice).sum(axis=1)
-        excess = max(0, np.count_nonzero(counts) - allowed)
+        excess = max(0, int(np.count_nonzero(counts)) - allowed)
         # Where the promise is broken anyway, each further kind of false alert counts half.
         further = np.maximum(counts - 1, 0).sum() / 2 if excess else 0
         return float(worth * (excess + further) + choice[0] + sum(choice))

@@ -61,7 +61,7 @@ class Task:
             _LEAST_LOOKS,
             _MOST_LOOKS,
         )
-        self._hides = probe.hidden > _HIDDEN
+        self.hides = probe.hidden > _HIDDEN
         self.spec, self.graph = spec, graph
         count, background = spec.shape.classes, background_of(spec.classes)
         visits: list[list[int]] = [[] for _ in range(count)]  # a pause does not end one
@@ -119,7 +119,7 @@ class Task:
         background = -1 if self._background is None else self._background
         room = _HIDING_ROOM * (self.step_frames + self._pause_share * self._pause_frames)
         return {
-            **({"task.hiding": struct.pack("<f", room)} if self._hides else {}),
+            **({"task.hiding": struct.pack("<f", room)} if self.hides else {}),
             "task": struct.pack("<9fi", *odds, self._pause_share, *lengths, background),
             "task.steps": steps.tobytes(),
             "order.before": graph.before(classes).tobytes(),

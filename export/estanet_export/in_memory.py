@@ -11,7 +11,7 @@ from estanet.verdict import ROW, Reporter, Run, Timeline
 from estanet_export.pack import pack_native
 
 
-class Draft:
+class InMemoryModel:
     def __init__(
         self,
         spec: Spec,

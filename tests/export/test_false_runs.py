@@ -1,0 +1,44 @@
+"""What export learns from weak evidence holds on new runs."""
+
+import json
+
+import numpy as np
+
+import estanet
+from tests.export.sensor import STEPS, learn, perform
+
+
+def record(model, features):
+    stream = model.stream()
+    stream.run(features)
+    return stream.end_run()
+
+
+def test_the_dial_and_the_printed_shares_hold_on_new_runs(tmp_path, caplog):
+    random = np.random.default_rng(0)
+    runs, fresh = ([perform(random) for _ in range(count)] for count in (60, 300))
+    cut = [features[labels != 2] for features, labels in fresh]
+    named = {}
+    for percent in (5, 30):
+        bundle = learn(tmp_path, runs, percent)
+        model = estanet.load(bundle, "native")
+        false = 100 * np.mean([not record(model, features).ok for features, _ in fresh])
+        # Three standard errors of a share that was estimated on 60 runs.
+        assert false <= percent + 3 * np.sqrt(percent * (100 - percent) / 60)
+        alerts = [{(a.kind, a.step) for a in record(model, each).alerts} for each in cut]
+        named[percent] = 100 * np.mean([("skipped", "c") in each for each in alerts])
+        printed = json.loads((bundle / "model.json").read_text())["alerts"]["skips_named"]
+        assert abs(np.mean(list(printed.values())) - named[percent]) < 25
+    assert named[30] > max(named[5], 50) and named[5] > 0
+    assert "too few runs" not in caplog.text
+
+
+def test_features_in_different_units_are_followed_alike(tmp_path, caplog):
+    random, units = np.random.default_rng(1), np.float32([1e3, 1, 1e-3, 10, 0.1])
+    shifted = [perform(random) for _ in range(20)]
+    runs = [((x + 2 * np.eye(len(STEPS), dtype="f4")[y]) * units, y) for x, y in shifted]
+    model = estanet.load(learn(tmp_path, runs[:8]), "native")
+    features, labels = map(np.concatenate, zip(*runs[8:], strict=True))
+    timeline = model.stream(continuous=True).run(features)
+    assert np.mean(timeline.current == labels) > 0.85 and len(timeline.runs) == 11
+    assert "too few runs" in caplog.text
