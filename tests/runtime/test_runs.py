@@ -95,11 +95,13 @@ def test_ten_idle_minutes_between_runs_are_no_run(model, parts, look):
 
 
 @pytest.mark.parametrize("done", [1, 3, 6])
-def test_ten_idle_minutes_inside_a_run_do_not_end_it(model, parts, done):
-    (run,) = work(
-        model, perform(parts, USUAL[:done]), idling(parts, 600), perform(parts, USUAL[done:])
+@pytest.mark.parametrize("seconds, is_strange", [(600, False), (8, True), (30, True), (600, True)])
+def test_idling_inside_a_run_does_not_end_it(model, parts, done, seconds, is_strange):
+    idle = elsewhere(idling(parts, seconds)) if is_strange else idling(parts, seconds)
+    runs = work(
+        model, perform(parts, [*USUAL, *USUAL[:done]]), idle, perform(parts, USUAL[done:])
     )
-    assert run.ok and len(run.steps) == len(USUAL)
+    assert [(run.ok, len(run.steps)) for run in runs] == [(True, len(USUAL))] * 2
 
 
 def test_a_short_return_is_ordinary_and_a_stray_step_is_no_run(model, parts):

@@ -80,11 +80,10 @@ def choose_caution(task: Task, trials: Sequence[Trial], percent: float) -> Promi
     allowed, worth = math.floor(percent / 100 * len(trials)), _ANY_PRICE
     rises: tuple[int, ...] = (len(_LEVELS),) * 3
     if len(trials) < runs_needed(percent) < math.inf:
-        # So few cannot tell a rule from an odd run, and must not dull every alert for one. But a
-        # probe that takes steps for pauses is known to miss them: its false alerts are the rule.
-        allowed = max(1, allowed)
-        if not task.hides:
-            worth, rises = _WORTH * len(trials), _RISES
+        # So few cannot tell a rule from an odd run, and must not dull every alert for one.
+        allowed, worth, rises = max(1, allowed), _WORTH * len(trials), _RISES
+        if task.hides:  # the probe is known to miss steps, so false skips are the rule
+            worth, rises = _ANY_PRICE, (max(_RISES),) * 3
 
     def caution(skips: _Level, turns: _Level, times: _Level, known: Array) -> Caution:
         odds, wait = _skip_proofs(known, skips, percent)

@@ -30,12 +30,12 @@ void estanet_evidence(const Task *task, const Reading *reading, Novelty novelty,
 
     float top = chances[best], pause = rule->background < 0 ? 0 : chances[rule->background];
     for (int i = 0; i < count; i++) evidence[i] = is_idle ? 0 : chances[i];
-    evidence[count] = is_idle ? top : novelty == KNOWN ? pause : fmaxf(pause, NOVEL_PAUSE * top);
-    evidence[count + 1] = novelty == SUDDEN ? top : evidence[count];
+    if (novelty == NOVEL) pause = fmaxf(pause, NOVEL_PAUSE * top);
+    evidence[count] = is_idle || novelty == SUDDEN ? top : pause;
 
     float weight = reading->stillness > STALE && !is_idle ? 0 : rule->weight;
-    for (int i = 0; i < count + 2; i++)
+    for (int i = 0; i <= count; i++)
         evidence[i] = powf((evidence[i] + rule->floor) / (top + rule->floor), weight);
     for (int i = 0; i < count; i++)
-        evidence[count + 2 + i] = is_idle ? 0 : weight * reading->early[i];
+        evidence[count + 1 + i] = is_idle ? 0 : weight * reading->early[i];
 }

@@ -13,7 +13,7 @@ typedef struct {       /* stored in snapshots as it is */
 /* A novel frame is far from the training ones. It is sudden in a scene that was familiar so far. */
 typedef enum { KNOWN, NOVEL, SUDDEN } Novelty;
 
-/* Writes the (2C + 2) values of Sight.evidence, in tracker.h. */
+/* Writes the (2C + 1) values of Sight.evidence, in tracker.h. */
 void estanet_evidence(const Task *task, const Reading *reading, Novelty novelty, Habit *habit,
                       float *evidence);
 

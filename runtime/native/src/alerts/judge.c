@@ -17,7 +17,7 @@ void estanet_judge_lay_out(const Rules *rules, Judge *judge, const float *logits
         estanet_runs_lay_out(&rules->task, &judge->runs, arena);
         if (arena->base) estanet_runs_start(&rules->task, &judge->runs, 0, false);
     }
-    judge->scratch = take_floats(arena, 2 * classes + 2);
+    judge->scratch = take_floats(arena, 2 * classes + 1);
     judge->alerts = arena_take(arena, most_alerts(classes), sizeof(estanet_alert));
     judge->verdict.logits = logits;
     judge->verdict.checklist = judge->runs.checklist;

@@ -23,7 +23,7 @@ typedef struct {
     Reading reading;
     Habit habit;
     Runs runs;
-    float *scratch; /* (2C + 2) */
+    float *scratch; /* (2C + 1) */
     estanet_alert *alerts;
     estanet_verdict verdict;
 } Judge;

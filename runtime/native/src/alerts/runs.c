@@ -12,7 +12,7 @@ void estanet_runs_lay_out(const Task *task, Runs *runs, Arena *arena) {
     estanet_tracker_lay_out(task, &runs->tracker, arena);
     estanet_blame_lay_out(task, &runs->blame, arena);
     runs->alerts = arena_take(arena, BLAME_KINDS * count, sizeof(RunAlert));
-    runs->no_evidence = arena_take(arena, 2 * count + 2, sizeof(float));
+    runs->no_evidence = arena_take(arena, 2 * count + 1, sizeof(float));
     runs->standing = arena_take(arena, count, 1);
     runs->record_steps = arena_take(arena, (size_t)most_visits(task), sizeof(estanet_visit));
     runs->record_alerts = arena_take(arena, BLAME_KINDS * count, sizeof(estanet_alert));
@@ -291,7 +291,7 @@ static void go_blind(const Task *task, Runs *runs, int64_t end, int64_t frames, 
             visit->blind |= visit->step == place->step ||
                             (float)(end - frames - visit->end) < task->rule.step_frames / 2;
     }
-    for (int i = 0; i < 2 * task->count + 2; i++) runs->no_evidence[i] = i < task->count + 2;
+    for (int i = 0; i < 2 * task->count + 1; i++) runs->no_evidence[i] = i <= task->count;
     Sight sight = {.evidence = runs->no_evidence, .is_blind = true, .may_end = may_end};
     for (int64_t left = frames < MOST_BLIND_FRAMES ? frames : MOST_BLIND_FRAMES; left > 0; left--) {
         sight.frame = end - left;

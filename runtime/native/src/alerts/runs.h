@@ -31,7 +31,7 @@ typedef struct {
     Tracker tracker;
     Blame blame;
     RunAlert *alerts;      /* (BLAME_KINDS C): this run's */
-    float *no_evidence;    /* (2C + 2): for the frames of a gap */
+    float *no_evidence;    /* (2C + 1): for the frames of a gap */
     uint8_t *standing;     /* (C): the marks that `checklist` was made from */
     uint8_t *checklist;    /* (C): ESTANET_DONE and ESTANET_ALLOWED; the judge lays it out */
     estanet_record record; /* the last one that was asked for, with the two arrays below */

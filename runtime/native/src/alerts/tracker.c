@@ -111,7 +111,7 @@ static void take_path(const Update *update, const Origin *from, const Place *flo
 }
 
 static float evidence_for(const Update *update, int step, bool paused) {
-    return update->sight->evidence[paused ? update->task->count + (step == NO_STEP) : step];
+    return update->sight->evidence[paused ? update->task->count : step];
 }
 
 static inline bool matters(const Update *update, int step, bool paused, int run, float mass) {
@@ -125,7 +125,7 @@ static inline bool matters(const Update *update, int step, bool paused, int run,
 /* `marks` are those of the flow's own run. */
 static void add(const Update *update, const Origin *from, Place flow, const float *marks) {
     float evidence = evidence_for(update, flow.step, flow.paused);
-    float tilt = flow.paused ? 0 : update->sight->evidence[update->task->count + 2 + flow.step];
+    float tilt = flow.paused ? 0 : update->sight->evidence[update->task->count + 1 + flow.step];
     for (int i = 0; i < STAGES; i++) {
         float factor = evidence * (i == OVERTIME ? 1 : i < PHASES / 2 ? 1 + tilt : 1 - tilt);
         flow.mass[i] *= factor, flow.lead[i] *= factor;

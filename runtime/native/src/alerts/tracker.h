@@ -60,8 +60,8 @@ typedef struct {
 /* What the tracker is told of one frame. */
 typedef struct {
     int64_t frame;
-    /* (C + 2), from 0 to 1: for each step, for a pause, and for the time between runs. Then (C):
-     * the share by which it is higher in a step's first half, and lower in its second. */
+    /* (C + 1), from 0 to 1: for each step, and for a pause within or between runs. Then (C): the
+     * share by which it is higher in a step's first half, and lower in its second. */
     const float *evidence;
     bool is_blind;  /* the frame is in a gap */
     bool after_gap; /* a step that begins now may have begun in the gap */
