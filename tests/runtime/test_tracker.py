@@ -103,3 +103,19 @@ def test_a_long_pause_may_hide_steps_from_a_probe_that_takes_them_for_pauses(
     run = model.record(8 * np.eye(5, dtype="f4")[np.repeat([1, 0, 4], [FRAMES, pause, FRAMES])])
     assert [alert.step for alert in run.alerts] == skipped
     assert run.unseen == (() if skipped else ("unfamiliar",))
+
+
+@pytest.mark.parametrize(
+    ("hidden", "seen", "blamed"),
+    [
+        (0, "abdb", {("skipped", "c"), ("repeated", "b")}),
+        (0.2, "abdb", {("skipped", "c")}),
+        (0.2, "abcdb", {("repeated", "b")}),
+    ],
+)
+def test_a_poor_probes_repeat_may_be_the_missing_step(hidden, seen, blamed):
+    graph = TaskGraph(STEPS, (("a", "b"), ("b", "c"), ("c", "d")))
+    model = model_of(graph, STEPS, np.arange(len(STEPS)).repeat(FRAMES), hidden)
+    labels = np.repeat([*map(STEPS.index, seen)], FRAMES)
+    run = model.record(8 * np.eye(len(STEPS), dtype="f4")[labels])
+    assert {(alert.kind, alert.step) for alert in run.alerts} == blamed

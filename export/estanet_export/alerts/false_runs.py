@@ -43,6 +43,7 @@ _SUREST = 9  # log odds: no step needs more, so none is switched off
 # With too few runs: the levels that each family may rise by, and those that one false run fewer is
 # worth, for each run that there is.
 _RISES, _WORTH = (1, 3, 3), 0.25
+_RISES_IF_POOR = (3, len(_LEVELS), 3)  # a step that is taken for another is a long false repeat
 _ANY_PRICE = 100.0
 _MOST_CUT_RUNS, _MOST_CUT_FRAMES = 12, 100_000
 
@@ -82,8 +83,8 @@ def choose_caution(task: Task, trials: Sequence[Trial], percent: float) -> Promi
     if len(trials) < runs_needed(percent) < math.inf:
         # So few cannot tell a rule from an odd run, and must not dull every alert for one.
         allowed, worth, rises = max(1, allowed), _WORTH * len(trials), _RISES
-        if task.hides:  # the probe is known to miss steps, so false skips are the rule
-            worth, rises = _ANY_PRICE, (max(_RISES),) * 3
+        if task.hides:  # the probe is known to miss and mix up steps, so no such run is odd
+            worth, rises = _ANY_PRICE, _RISES_IF_POOR
 
     def caution(skips: _Level, turns: _Level, times: _Level, known: Array) -> Caution:
         odds, wait = _skip_proofs(known, skips, percent)

@@ -154,7 +154,9 @@ static void blame_visit(const Task *task, const Account *account, int index, Bla
                         Alerts *alerts) {
     int step = account->path[index].step;
     const StepRule *rule = &task->steps[step];
-    if (is_repeat(task, account, blame, index))
+    /* A poor probe shows a step that seems to be missing as another one, done twice. */
+    if (is_repeat(task, account, blame, index) &&
+        !(task->hiding > 0 && estanet_count_passed(task, blame)))
         raise_once(blame, ESTANET_REPEATED, step, NO_STEP, alerts);
     if (rule->most > 0 && (float)account->path[index].stretch > rule->most)
         raise_once(blame, ESTANET_TOO_LONG, step, NO_STEP, alerts);
