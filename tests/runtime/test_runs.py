@@ -98,9 +98,7 @@ def test_ten_idle_minutes_between_runs_are_no_run(model, parts, look):
 @pytest.mark.parametrize("seconds, is_strange", [(600, False), (8, True), (30, True), (600, True)])
 def test_idling_inside_a_run_does_not_end_it(model, parts, done, seconds, is_strange):
     idle = elsewhere(idling(parts, seconds)) if is_strange else idling(parts, seconds)
-    runs = work(
-        model, perform(parts, [*USUAL, *USUAL[:done]]), idle, perform(parts, USUAL[done:])
-    )
+    runs = work(model, perform(parts, [*USUAL, *USUAL[:done]]), idle, perform(parts, USUAL[done:]))
     assert [(run.ok, len(run.steps)) for run in runs] == [(True, len(USUAL))] * 2
 
 
