@@ -240,3 +240,22 @@ def test_an_unfamiliar_scene_earns_trust_only_if_its_steps_are_followed(model, p
     assert second.alerts[0].time < second.steps[2].start  # the trust was there already
     (muddled,) = work(model, perform(parts, [BOIL, CUP, POUR, POUR, CUP, HONEY, STIR]) + aside)
     assert (muddled.ok, muddled.unseen) == (True, ("unfamiliar",))
+
+
+def test_a_run_that_stops_as_the_scene_turns_unfamiliar_says_so(model, parts):
+    stream = model.stream(continuous=True)
+    stream.run(perform(parts, USUAL[:3]))
+    for frame in elsewhere(perform(parts, USUAL)):
+        if any(alert.kind == "unfamiliar" for alert in stream.step(frame).alerts):
+            break
+    assert set(stream.end_run(interrupted=True).unseen) == {"unfamiliar", "interrupted"}
+
+
+@pytest.mark.parametrize("done", range(2, len(USUAL)))
+def test_steps_seen_before_the_scene_changed_earn_no_trust(model, parts, done):
+    lost = elsewhere(np.concatenate([perform(parts, USUAL[done:]), idling(parts, 60)]))
+    stream = model.stream()
+    stream.run(np.concatenate([perform(parts, USUAL[:done]), lost[:-1]]))
+    assert not stream.step(lost[-1]).familiar
+    run = stream.end_run()
+    assert (run.alerts, run.unseen) == ((), ("unfamiliar",))

@@ -53,7 +53,7 @@ def test_a_pushed_shift_gives_the_librarys_verdicts_and_the_planted_mistake(demo
 
 def test_a_caution_is_kept_with_its_run_and_can_be_marked(demo, tmp_path):
     elsewhere = []
-    for colour in np.random.default_rng(0).integers(0, 256, (160, 3)).tolist():
+    for colour in np.random.default_rng(0).integers(0, 256, (220, 3)).tolist():
         Image.new("RGB", (16, 12), tuple(colour)).save(jpeg := io.BytesIO(), "JPEG")
         elsewhere.append(jpeg.getvalue())
     with serving(tmp_path, demo.bundle, pictures=True) as station:

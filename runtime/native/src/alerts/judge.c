@@ -46,8 +46,10 @@ static void follow_work(const Kernel *kernel, const Rules *rules, Judge *judge,
     /* A bench that stands empty between runs is no new scene. */
     bool is_resting = reading->stillness > 1 && judge->runs.state.recorded > 0 &&
                       judge->runs.state.likeliest == NO_STEP;
-    if (!is_resting && estanet_scene_update(&rules->scene, scene, reading->nearest, seen))
+    if (!is_resting && estanet_scene_update(&rules->scene, scene, reading->nearest, seen)) {
         raise_alert(alerts, ESTANET_UNFAMILIAR, verdict->step, -1);
+        estanet_runs_lose_scene(&rules->task, &judge->runs);
+    }
     Familiarity familiarity = estanet_scene_familiarity(&rules->scene, scene, reading->nearest);
 
     float *evidence = judge->scratch;
@@ -82,7 +84,7 @@ void estanet_judge_frame(const Kernel *kernel, const Rules *rules, Judge *judge,
                       classes, verdict, seen, &progress->score, judge->scratch);
     if (!progress->scene.unfamiliar && judge->reading.stillness <= 1)
         estanet_score_alert(&rules->score, verdict, seen, &progress->score, &alerts);
-    verdict->familiar = !progress->scene.unfamiliar || judge->runs.state.followed;
+    verdict->familiar = !progress->scene.unfamiliar || judge->runs.state.trust == EARNED;
     verdict->alert_count = alerts.count;
 }
 

@@ -1,6 +1,7 @@
 #include "alerts/runs.h"
 
 #include <limits.h>
+#include <math.h>
 
 #define OVER 0.9f           /* the probability at which a run counts as ended, */
 #define WAIT_IF_WHOLE 0.25f /* after this many usual steps, or if it lacks a step, */
@@ -80,6 +81,18 @@ static void weigh_excuses(const Task *task, Runs *runs, const Place *place, cons
             suspects[step].excuse = 0;
 }
 
+void estanet_runs_lose_scene(const Task *task, Runs *runs) {
+    RunState *state = &runs->state;
+    int32_t enough = (int32_t)fminf(task->rule.step_frames / 2, 1e9f) + 1;
+    if (state->likeliest == NO_STEP) return;
+    if (state->unfamiliar_frames < enough) state->unfamiliar_frames = enough;
+    /* Steps that were followed before the scene changed prove nothing of the new one. */
+    int balance = 0;
+    for (int step = 0; step < task->count; step++)
+        if (is_required(&task->steps[step])) balance += runs->standing[step] == TODO ? -1 : 1;
+    if (balance > 0) state->trust = BARRED;
+}
+
 /* ---- Alerts and records ---- */
 
 /* In a continuous stream, a step that stands alone is no run: not if much is missing around it, nor
@@ -129,14 +142,17 @@ static void judge_account(const Task *task, Runs *runs, const Account *account, 
                           Alerts *alerts) {
     RunState *state = &runs->state;
     if (account->is_stray) return;
-    if (account->is_over || (scene != FAMILIAR && !state->followed))
-        state->followed = account->unseen & ESTANET_UNFAMILIAR_SCENE &&
-                          estanet_is_followed(task, account, &runs->blame);
+    if (state->trust != BARRED &&
+        (account->is_over || (scene != FAMILIAR && state->trust != EARNED))) {
+        bool is_followed = account->unseen & ESTANET_UNFAMILIAR_SCENE &&
+                           estanet_is_followed(task, account, &runs->blame);
+        state->trust = is_followed ? EARNED : UNPROVEN;
+    }
     /* An odd last moment hides nothing, unless no step was ever recognised. */
     bool is_clear = scene == FAMILIAR || (account->is_over && account->visit_count > 1);
-    if (!is_clear && !state->followed) return;
+    if (!is_clear && state->trust != EARNED) return;
     int before = alerts->count;
-    unsigned valid = ESTANET_GAP | (state->followed ? 0 : ESTANET_UNFAMILIAR_SCENE);
+    unsigned valid = ESTANET_GAP | (state->trust == EARNED ? 0 : ESTANET_UNFAMILIAR_SCENE);
     estanet_blame(task, account, valid, &runs->blame, alerts);
     for (int i = before; i < alerts->count && state->alert_count < BLAME_KINDS * task->count; i++) {
         const estanet_alert *a = &alerts->items[i];
@@ -181,6 +197,7 @@ static const estanet_record *close_run(const Task *task, Runs *runs, const Accou
     bool has_record = now > state->opened && !account->is_stray;
     const estanet_record *record = has_record ? record_of(task, runs, account, now) : NULL;
     state->recorded += has_record;
+    if (state->trust == BARRED) state->trust = UNPROVEN;
     state->alert_count = state->ending = state->steady = state->unfamiliar_frames = 0;
     memset(runs->blame.suspects, 0, task->count * sizeof(Suspect));
     return record;

@@ -5,6 +5,10 @@
 #include "alerts/blame.h"
 #include "alerts/scene.h"
 
+/* Whether the steps are recognised, even if the scene is unfamiliar. A barred run cannot show it.
+ */
+enum { UNPROVEN, EARNED, BARRED };
+
 typedef struct {      /* stored in snapshots as it is */
     int64_t recorded; /* runs so far */
     int64_t opened;   /* the frame at which the tracker last started */
@@ -14,7 +18,7 @@ typedef struct {      /* stored in snapshots as it is */
     int32_t likeliest; /* step */
     int32_t steady;    /* frames that it has been in plain sight */
     int32_t ending;    /* frames that the run has probably been over */
-    int32_t followed;  /* the steps are recognised, even if the scene is unfamiliar */
+    int32_t trust;
     int32_t alert_count;
     int32_t unfamiliar_frames; /* in this run */
 } RunState;
@@ -54,6 +58,8 @@ const estanet_record *estanet_runs_update(const Task *task, Runs *runs, const fl
 const estanet_record *estanet_runs_gap(const Task *task, Runs *runs, int64_t now, int64_t frames);
 const estanet_record *estanet_runs_end(const Task *task, Runs *runs, bool interrupted, int64_t now);
 
+/* The scene has turned unfamiliar. The run under way says so, however soon it ends. */
+void estanet_runs_lose_scene(const Task *task, Runs *runs);
 /* Raises what is due if the run ends now. */
 void estanet_runs_finish(const Task *task, Runs *runs, Familiarity scene, Alerts *alerts);
 /* The run under way, or NULL. */
