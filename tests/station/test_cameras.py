@@ -57,7 +57,11 @@ def test_a_caution_is_kept_with_its_run_and_can_be_marked(demo, tmp_path):
         Image.new("RGB", (16, 12), tuple(colour)).save(jpeg := io.BytesIO(), "JPEG")
         elsewhere.append(jpeg.getvalue())
     with serving(tmp_path, demo.bundle, pictures=True) as station:
-        answers = play(station, demo.jpegs[:70] + elsewhere, every=1)
+        answers = []
+        for number, jpeg in enumerate(demo.jpegs[:70] + elsewhere):
+            answers += play(station, [jpeg], first=number)
+            if not answers[-1]["familiar"]:  # the record must say so however soon the run ends
+                break
         station.json("/api/cameras/bench/end?interrupted=true", "POST")
         (told,) = (a for each in answers for a in each["alerts"] if a["kind"] == "unfamiliar")
         station.json(f"/api/alerts/{told['id']}/mark/wrong", "PUT")
