@@ -129,6 +129,8 @@ static bool is_repeat(const Task *task, const Account *account, const Blame *bla
     if (rule->repeatable || seen < whole || seen <= rule->misplaced.patience ||
         rule->misplaced.sure > 1 || blame->times[visit->step] - seen < whole)
         return false;
+    /* A poor probe shows a step that seems to be missing as another one, done twice. */
+    if (task->hiding > 0 && estanet_count_passed(task, blame)) return false;
     for (int i = earlier_visit(account, index) + 1; i > 0 && i < index; i++)
         if (earlier_visit(account, i) < 0 && account->path[i].seen > 0) return true;
     return false;
@@ -154,9 +156,7 @@ static void blame_visit(const Task *task, const Account *account, int index, Bla
                         Alerts *alerts) {
     int step = account->path[index].step;
     const StepRule *rule = &task->steps[step];
-    /* A poor probe shows a step that seems to be missing as another one, done twice. */
-    if (is_repeat(task, account, blame, index) &&
-        !(task->hiding > 0 && estanet_count_passed(task, blame)))
+    if (is_repeat(task, account, blame, index))
         raise_once(blame, ESTANET_REPEATED, step, NO_STEP, alerts);
     if (rule->most > 0 && (float)account->path[index].stretch > rule->most)
         raise_once(blame, ESTANET_TOO_LONG, step, NO_STEP, alerts);

@@ -81,11 +81,16 @@ static void weigh_excuses(const Task *task, Runs *runs, const Place *place, cons
             suspects[step].excuse = 0;
 }
 
+/* So many unfamiliar frames are mentioned in a run's record: over half a usual step. */
+static int32_t long_unfamiliar(const Task *task) {
+    return (int32_t)fminf(task->rule.step_frames / 2, 1e9f) + 1;
+}
+
 void estanet_runs_lose_scene(const Task *task, Runs *runs) {
     RunState *state = &runs->state;
-    int32_t enough = (int32_t)fminf(task->rule.step_frames / 2, 1e9f) + 1;
     if (state->likeliest == NO_STEP) return;
-    if (state->unfamiliar_frames < enough) state->unfamiliar_frames = enough;
+    if (state->unfamiliar_frames < long_unfamiliar(task))
+        state->unfamiliar_frames = long_unfamiliar(task);
     /* Steps that were followed before the scene changed prove nothing of the new one. */
     int balance = 0;
     for (int step = 0; step < task->count; step++)
@@ -133,7 +138,7 @@ static Account take_account(const Task *task, Runs *runs, bool ending, int64_t n
     if (ending) account = estanet_account(task, beam, run, true, &runs->blame);
     account.is_stray = stray;
     account.may_hide = may_hide_steps(task, runs, &account, now);
-    if ((float)runs->state.unfamiliar_frames > task->rule.step_frames / 2)
+    if (runs->state.unfamiliar_frames >= long_unfamiliar(task))
         account.unseen |= ESTANET_UNFAMILIAR_SCENE;
     return account;
 }

@@ -5,8 +5,8 @@
 #include "alerts/blame.h"
 #include "alerts/scene.h"
 
-/* Whether the steps are recognised, even if the scene is unfamiliar. A barred run cannot show it.
- */
+/* Whether the steps are recognised, even if the scene is unfamiliar. A run that was over half
+ * done when the scene changed is barred from showing it. */
 enum { UNPROVEN, EARNED, BARRED };
 
 typedef struct {      /* stored in snapshots as it is */
