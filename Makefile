@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 NATIVE := $(shell find runtime/native -type f)
 C_FILES := $(shell find runtime/native tests/native examples/c -name '*.[ch]' -o -name '*.cpp')
 
-.PHONY: demo station test lint install fuzz check-gpu-api
+.PHONY: demo station test test-slow lint install fuzz check-gpu-api
 
 demo: install
 	$(BIN)/estanet-demo -o demo
@@ -15,7 +15,10 @@ station: install
 	$(BIN)/estanet-serve demo/station/station.yaml
 
 test: install .venv/rtx
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m 'not slow'
+
+test-slow: install .venv/rtx
+	$(BIN)/pytest -n 2 --dist loadfile -m slow
 
 lint: install
 	$(BIN)/ruff check .

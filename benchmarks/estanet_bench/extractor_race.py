@@ -13,7 +13,7 @@ import estanet
 from estanet.cli import command
 from estanet.errors import InputError
 from estanet.io.text import for_terminal
-from estanet.video.file import VideoFile
+from estanet.video.capture.file import VideoFile
 from estanet_bench.speed import pipelines
 from estanet_bench.speed.camera import take_turns
 from estanet_train.checkpoint import load_checkpoint

@@ -10,9 +10,9 @@ import numpy as np
 from estanet.errors import EstanetError, InputError
 from estanet.io.arrays import Floats
 from estanet.spec import PRECISIONS
-from estanet.video.description import CHECK_IMAGES, GRAPH, INT8_GRAPH, Description
-from estanet.video.extractor import CpuFunction, Extractor, usual_threads
-from estanet.video.file import VideoFile
+from estanet.video.capture.file import VideoFile
+from estanet.video.features.description import CHECK_IMAGES, GRAPH, INT8_GRAPH, Description
+from estanet.video.features.extractor import CpuFunction, Extractor, usual_threads
 from estanet_export.backbone_forms import is_convolutional, to_fp16, to_int8
 from estanet_export.in_memory import InMemoryModel
 from estanet_export.pack import dense_sections

@@ -17,8 +17,8 @@ from estanet.spec import Spec, check_range
 from estanet.stream import Stream, step_together
 from estanet.task_graph import TaskGraph
 from estanet.verdict import Verdict
-from estanet.video.bundled import BundledExtractor
-from estanet.video.history import ImageHistory
+from estanet.video.features.bundled import BundledExtractor
+from estanet.video.features.history import ImageHistory
 
 
 def load(path: str | os.PathLike[str], backend: str = "auto", threads: int = 1) -> "Model":

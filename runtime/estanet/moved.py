@@ -1,4 +1,4 @@
-"""Keeps the import paths of release 0.1 working, for modules that have moved since."""
+"""Keeps the import paths of earlier releases working, for modules that have moved since."""
 
 import sys
 from importlib import import_module
@@ -36,6 +36,24 @@ MOVED = {
     "estanet.plot": "estanet.io.plot",
     "estanet.text": "estanet.io.text",
     "estanet.user_cache": "estanet.io.user_cache",
+    "estanet.video.address": "estanet.video.capture.address",
+    "estanet.video.bundled": "estanet.video.features.bundled",
+    "estanet.video.connection": "estanet.video.capture.connection",
+    "estanet.video.decoding": "estanet.video.capture.decoding",
+    "estanet.video.description": "estanet.video.features.description",
+    "estanet.video.extractor": "estanet.video.features.extractor",
+    "estanet.video.file": "estanet.video.capture.file",
+    "estanet.video.film": "estanet.video.drawing.film",
+    "estanet.video.history": "estanet.video.features.history",
+    "estanet.video.live": "estanet.video.capture.live",
+    "estanet.video.motion": "estanet.video.features.motion",
+    "estanet.video.overlay": "estanet.video.drawing.overlay",
+    "estanet.video.picture": "estanet.video.capture.picture",
+    "estanet.video.pipe": "estanet.video.capture.pipe",
+    "estanet.video.playout": "estanet.video.capture.playout",
+    "estanet.video.preprocessing": "estanet.video.features.preprocessing",
+    "estanet.video.region": "estanet.video.features.region",
+    "estanet.video.sampling": "estanet.video.capture.sampling",
     "estanet_bench.extractor": "estanet_bench.speed.backbone",
     "estanet_bench.speed.combined": "estanet_bench.speed.paper_table",
     "estanet_bench.speed.published": "estanet_bench.speed.paper_table",

@@ -14,7 +14,7 @@ from estanet.errors import InputError, SnapshotError, StreamBusyError
 from estanet.io.arrays import FLOAT32, as_frame, as_frames
 from estanet.spec import DETECTORS
 from estanet.verdict import ROW, Alert, RawRun, Reporter, Run, Timeline, Verdict
-from estanet.video.history import ImageHistory
+from estanet.video.features.history import ImageHistory
 
 if TYPE_CHECKING:
     from estanet.model import Model

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from estanet.video.extractor import Extractor
+from estanet.video.features.extractor import Extractor
 from estanet_train.data.dataset import Dataset
 from estanet_train.extract.layout import workplace
 from tests.support import assert_refused, spawn, succeeded
@@ -150,7 +150,7 @@ def test_a_second_run_does_only_what_changed_and_keeps_edits(run, computed, film
 
 KILLED_AT_FRAME_90 = """
 import itertools, os
-from estanet.video.extractor import Extractor
+from estanet.video.features.extractor import Extractor
 from estanet_train.cli.extract import main
 features, count = Extractor.features, itertools.count()
 Extractor.features = lambda *a: features(*a) if next(count) < 90 else os.kill(os.getpid(), 9)

@@ -10,8 +10,8 @@ from PIL import Image
 
 from estanet import InputError
 from estanet.video import watch
-from estanet.video.file import VideoFile
-from estanet.video.sampling import Sampler
+from estanet.video.capture.file import VideoFile
+from estanet.video.capture.sampling import Sampler
 from tests.video.support import write_sound, write_video
 
 UNEVEN = np.cumsum([0, *np.random.default_rng(0).choice([10, 20, 30, 70], 90)]) / 600

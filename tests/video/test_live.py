@@ -20,9 +20,10 @@ import pytest
 from PIL import Image
 
 from estanet import InputError
-from estanet.video import decoding, pictures, playout, watch
-from estanet.video.address import parse_source, public_name
-from estanet.video.decoding import Clock, Timing
+from estanet.video import pictures, watch
+from estanet.video.capture import decoding, playout
+from estanet.video.capture.address import parse_source, public_name
+from estanet.video.capture.decoding import Clock, Timing
 from tests.support import assert_refused, call, program, succeeded
 from tests.video.camera import PASSWORD, Camera, web_server
 from tests.video.support import read_rows, write_video

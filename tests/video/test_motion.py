@@ -12,9 +12,9 @@ from PIL import Image
 
 import estanet
 from estanet.video import pictures
-from estanet.video.extractor import CpuFunction
-from estanet.video.picture import Picture
-from estanet.video.region import as_region
+from estanet.video.capture.picture import Picture
+from estanet.video.features.extractor import CpuFunction
+from estanet.video.features.region import as_region
 from estanet_bench.speed import pipelines
 from estanet_bench.speed.camera import camera_table
 from estanet_export.backbone_forms import to_fp16, to_int8

@@ -9,7 +9,7 @@ from PIL import Image
 
 from estanet import InputError
 from estanet.video import pictures
-from estanet.video.preprocessing import FILTERS
+from estanet.video.features.preprocessing import FILTERS
 
 _BLOTS = np.random.default_rng(0).integers(0, 256, (4, 6, 3), np.uint8)
 IMAGE = np.asarray(Image.fromarray(_BLOTS).resize((384, 256), Image.BICUBIC))

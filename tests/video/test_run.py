@@ -16,9 +16,9 @@ import pytest
 from estanet import Alert, load
 from estanet.io import fonts
 from estanet.io.fonts import fonts_for, has_letter
-from estanet.video.extractor import Extractor
-from estanet.video.film import filming
-from estanet.video.overlay import draw_verdict
+from estanet.video.drawing.film import filming
+from estanet.video.drawing.overlay import draw_verdict
+from estanet.video.features.extractor import Extractor
 from tests.support import assert_refused, call, program, succeeded
 from tests.video.support import read_rows, scene, write_video
 

@@ -15,7 +15,7 @@ from estanet.errors import InputError
 from estanet.io.arrays import Array
 from estanet.io.atomic import replacing
 from estanet.spec import Spec
-from estanet.video.description import Description
+from estanet.video.features.description import Description
 from estanet_train import authors
 from estanet_train.data.dataset import Dataset
 from estanet_train.weights import Weights, check_weights, parameter_shapes

@@ -16,9 +16,9 @@ from estanet.extras import require
 from estanet.io.atomic import replacing
 from estanet.io.user_cache import user_cache
 from estanet.spec import Shape, Spec
-from estanet.video.bundled import BundledExtractor
-from estanet.video.description import GRAPH, INT8_GRAPH, Description
-from estanet.video.preprocessing import Pixels
+from estanet.video.features.bundled import BundledExtractor
+from estanet.video.features.description import GRAPH, INT8_GRAPH, Description
+from estanet.video.features.preprocessing import Pixels
 
 log = logging.getLogger(__name__)
 

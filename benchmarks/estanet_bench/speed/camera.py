@@ -14,8 +14,8 @@ import numpy as np
 import estanet
 from estanet.io.arrays import Array
 from estanet.model import extractor_of
-from estanet.video.file import VideoFile
-from estanet.video.picture import Picture
+from estanet.video.capture.file import VideoFile
+from estanet.video.capture.picture import Picture
 from estanet_bench.speed import pipelines
 from estanet_bench.speed.pipelines import Pipeline
 from estanet_bench.tables import Table, number

@@ -10,7 +10,7 @@ import numpy as np
 from estanet.backends.tensorrt.compiler import COMPILERS, engine_file
 from estanet.bundle import GRAPH, Bundle
 from estanet.errors import EstanetError
-from estanet.video.description import GRAPH as EXTRACTOR
+from estanet.video.features.description import GRAPH as EXTRACTOR
 from estanet_bench.speed.backbone import build_extractor, open_extractor
 from estanet_bench.speed.footprint import in_new_process
 from estanet_bench.speed.workload import Workload

@@ -15,10 +15,10 @@ from estanet.extras import require
 from estanet.io.arrays import Array
 from estanet.model import extractor_of
 from estanet.spec import Shape, Spec
-from estanet.video.description import GRAPH, INT8_GRAPH
-from estanet.video.extractor import CpuFunction, Extractor
-from estanet.video.picture import Picture
-from estanet.video.preprocessing import Pixels
+from estanet.video.capture.picture import Picture
+from estanet.video.features.description import GRAPH, INT8_GRAPH
+from estanet.video.features.extractor import CpuFunction, Extractor
+from estanet.video.features.preprocessing import Pixels
 from estanet_bench.speed.peers import _import_openvino
 from estanet_export.backbone_forms import to_fp16, to_int8
 from estanet_export.writer import write_bundle

@@ -16,8 +16,8 @@ from estanet.bundle import Bundle
 from estanet.errors import BackendError, BundleError, MissingExtraError
 from estanet.io.arrays import Floats
 from estanet.model import Model, extractor_of, load
-from estanet.video.description import GRAPH, INT8_GRAPH
-from estanet.video.extractor import CpuFunction, Extractor
+from estanet.video.features.description import GRAPH, INT8_GRAPH
+from estanet.video.features.extractor import CpuFunction, Extractor
 
 log = logging.getLogger(__name__)
 

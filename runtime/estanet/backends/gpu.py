@@ -21,7 +21,7 @@ from estanet.bundle import GRAPH, Bundle
 from estanet.errors import BackendError, BundleError, InputError
 from estanet.io.arrays import Array, Floats
 from estanet.spec import DETECTORS, GRUS, STATES
-from estanet.video.description import GRAPH as EXTRACTOR
+from estanet.video.features.description import GRAPH as EXTRACTOR
 
 log = logging.getLogger(__name__)
 

@@ -22,8 +22,8 @@ from estanet.io.plot import check_picture_path, plot_timeline
 from estanet.io.text import clock, for_csv, for_terminal
 from estanet.spec import DETECTORS, Spec
 from estanet.verdict import RUN_KINDS, Alert, Run, Verdict
-from estanet.video.film import Film, Seen, check_video_path, filming
-from estanet.video.picture import Picture
+from estanet.video.capture.picture import Picture
+from estanet.video.drawing.film import Film, Seen, check_video_path, filming
 
 log = logging.getLogger(__name__)
 

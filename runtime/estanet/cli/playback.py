@@ -13,8 +13,8 @@ from estanet.io.array_files import blocks, read_features
 from estanet.model import Model, extractor_of
 from estanet.stream import Stream
 from estanet.verdict import Verdict
-from estanet.video.address import Source
-from estanet.video.picture import Picture
+from estanet.video.capture.address import Source
+from estanet.video.capture.picture import Picture
 from estanet.video.source import follow
 
 log = logging.getLogger(__name__)

@@ -71,9 +71,9 @@ def run(
     from estanet.cli.playback import feature_steps, play, video_steps
     from estanet.io.array_files import SUFFIXES
     from estanet.model import extractor_of
-    from estanet.video.address import checked_rate, parse_source, public_name
-    from estanet.video.extractor import usual_threads
-    from estanet.video.region import as_region
+    from estanet.video.capture.address import checked_rate, parse_source, public_name
+    from estanet.video.features.extractor import usual_threads
+    from estanet.video.features.region import as_region
 
     if public_name(bundle) != bundle:
         raise InputError(f"{public_name(bundle)} is not a bundle; give BUNDLE first, then INPUT")

@@ -35,7 +35,7 @@ def serve(
     from estanet.station.config import one_camera, parse_listen, read_config
     from estanet.station.station import load_model
     from estanet.station.web import server
-    from estanet.video.address import public_name
+    from estanet.video.capture.address import public_name
 
     if public_name(target) != target:
         raise InputError(f"{public_name(target)} is not a bundle; give BUNDLE first, then SOURCE")

@@ -15,8 +15,8 @@ from estanet.station.metrics import Metrics
 from estanet.station.recorder import Recorder
 from estanet.station.records import Record, new_id, wall_time
 from estanet.verdict import KINDS, RUN_KINDS
-from estanet.video.picture import Picture
-from estanet.video.preprocessing import Pixels
+from estanet.video.capture.picture import Picture
+from estanet.video.features.preprocessing import Pixels
 
 log = logging.getLogger(__name__)
 

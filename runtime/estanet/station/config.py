@@ -11,8 +11,8 @@ from urllib.parse import SplitResult, unquote, urlsplit
 
 from estanet.errors import InputError
 from estanet.station.yaml_file import Setting, read_settings
-from estanet.video.address import parse_source
-from estanet.video.region import Region, as_region
+from estanet.video.capture.address import parse_source
+from estanet.video.features.region import Region, as_region
 
 log = logging.getLogger(__name__)
 

@@ -16,7 +16,7 @@ from estanet.station import jpeg
 from estanet.station.camera import Camera
 from estanet.station.records import Record
 from estanet.video import follow
-from estanet.video.decoding import frames_until
+from estanet.video.capture.decoding import frames_until
 
 log = logging.getLogger(__name__)
 

@@ -22,7 +22,7 @@ from estanet.station.recorder import Recorder
 from estanet.station.records import Record
 from estanet.station.store import claimed
 from estanet.station.webhook import Webhook
-from estanet.video.extractor import usual_threads
+from estanet.video.features.extractor import usual_threads
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,12 @@ for picture, verdicts in estanet.video.follow(model.stream(), "rtsp://camera.loc
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from estanet.moved import search_path
+
 if TYPE_CHECKING:
     from estanet.video.source import follow, pictures, watch
 
+__path__ = search_path(__path__)
 __all__ = ["follow", "pictures", "watch"]
 
 

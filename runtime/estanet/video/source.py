@@ -7,13 +7,13 @@ from contextlib import closing
 from typing import TYPE_CHECKING
 
 from estanet.spec import check_range
-from estanet.video.address import Source, parse_source
-from estanet.video.decoding import check_fps
-from estanet.video.file import open_file
-from estanet.video.live import Receiver, live_pictures
-from estanet.video.picture import Picture
-from estanet.video.pipe import pipe_pictures
-from estanet.video.preprocessing import Pixels
+from estanet.video.capture.address import Source, parse_source
+from estanet.video.capture.decoding import check_fps
+from estanet.video.capture.file import open_file
+from estanet.video.capture.live import Receiver, live_pictures
+from estanet.video.capture.picture import Picture
+from estanet.video.capture.pipe import pipe_pictures
+from estanet.video.features.preprocessing import Pixels
 
 if TYPE_CHECKING:
     from estanet import Stream, Verdict

@@ -73,8 +73,8 @@ def extract(
 ) -> None:
     """Turns labelled videos into a data set for estanet-train. Run it again to carry on."""
     os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
-    from estanet.video.extractor import usual_threads
-    from estanet.video.region import as_region
+    from estanet.video.features.extractor import usual_threads
+    from estanet.video.features.region import as_region
     from estanet_train.data.dataset import original_of
     from estanet_train.data.label_file import read_labels
     from estanet_train.extract.builder import build_dataset

@@ -37,8 +37,8 @@ def label(
 ) -> None:
     """From one or two labelled videos, proposes the labels of all the others."""
     os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
-    from estanet.video.extractor import usual_threads
-    from estanet.video.region import as_region
+    from estanet.video.features.extractor import usual_threads
+    from estanet.video.features.region import as_region
     from estanet_train.data.label_file import read_labels
     from estanet_train.extract import proposals
     from estanet_train.extract.contact_sheet import save_contact_sheets

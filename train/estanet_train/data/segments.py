@@ -15,8 +15,8 @@ from estanet.errors import InputError
 from estanet.io.names import loose
 from estanet.io.text import clock
 from estanet.spec import MAX_CLASSES, background_of
-from estanet.video.decoding import frames_before
-from estanet.video.file import VideoFile
+from estanet.video.capture.decoding import frames_before
+from estanet.video.capture.file import VideoFile
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image
 
-from estanet.video.picture import Picture
-from estanet.video.preprocessing import Pixels, Preprocessing
+from estanet.video.capture.picture import Picture
+from estanet.video.features.preprocessing import Pixels, Preprocessing
 
 _SECONDS = 3  # between changes, so that one copy holds many views
 _MARGIN = 0.5  # of the box's side, around it; a change reaches no further

@@ -12,10 +12,10 @@ import onnx
 from estanet.bundle import file_checksum
 from estanet.errors import InputError, MissingExtraError
 from estanet.spec import MAX_WIDTH
-from estanet.video.description import Description
-from estanet.video.extractor import CpuFunction
-from estanet.video.preprocessing import Preprocessing
-from estanet.video.region import WHOLE, Region
+from estanet.video.features.description import Description
+from estanet.video.features.extractor import CpuFunction
+from estanet.video.features.preprocessing import Preprocessing
+from estanet.video.features.region import WHOLE, Region
 from estanet_train.extract.processor import PROCESSOR_FILE
 
 log = logging.getLogger(__name__)

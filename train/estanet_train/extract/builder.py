@@ -13,9 +13,9 @@ from estanet.io.array_files import read_table
 from estanet.io.arrays import Array
 from estanet.io.atomic import replacing
 from estanet.spec import DEFAULT_FPS, background_of
-from estanet.video.decoding import check_fps
-from estanet.video.description import DESCRIPTION, GRAPH, Description
-from estanet.video.region import Region
+from estanet.video.capture.decoding import check_fps
+from estanet.video.features.description import DESCRIPTION, GRAPH, Description
+from estanet.video.features.region import Region
 from estanet_train.data.dataset import copy_name, original_of
 from estanet_train.data.segments import BACKGROUND, frame_labels, skipped_steps
 from estanet_train.data.skipped import update_skipped

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from estanet.io.atomic import replacing
 from estanet.io.text import clock
-from estanet.video.file import VideoFile
+from estanet.video.capture.file import VideoFile
 from estanet_train.extract.proposals import Proposal
 from estanet_train.extract.sheet import Tile, save_sheet, thumbnail
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from estanet.errors import InputError
 from estanet.io.names import find_name
-from estanet.video.description import Description
+from estanet.video.features.description import Description
 from estanet_train.data.config import Config
 from estanet_train.data.dataset import Dataset, Recording, original_of
 from estanet_train.extract.layout import Sources

@@ -18,10 +18,10 @@ from estanet.io.array_files import read_table
 from estanet.io.arrays import FLOAT32, Floats
 from estanet.io.atomic import replacing
 from estanet.io.user_cache import user_cache
-from estanet.video.decoding import frames_before
-from estanet.video.description import Description
-from estanet.video.extractor import CpuFunction, Extractor
-from estanet.video.file import VideoFile
+from estanet.video.capture.decoding import frames_before
+from estanet.video.capture.file import VideoFile
+from estanet.video.features.description import Description
+from estanet.video.features.extractor import CpuFunction, Extractor
 from estanet_train.extract.augment import changed_clips
 from estanet_train.extract.samples import clips_of, made_clips
 from estanet_train.progress import Progress

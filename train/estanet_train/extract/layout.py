@@ -14,7 +14,7 @@ import numpy as np
 from estanet.errors import InputError
 from estanet.io.arrays import Array
 from estanet.io.text import for_terminal, read_json, read_text
-from estanet.video.description import DESCRIPTION, GRAPH
+from estanet.video.features.description import DESCRIPTION, GRAPH
 from estanet_train.data.config import CONFIG_NAME, Config
 from estanet_train.data.dataset import ERROR_FOLDER
 from estanet_train.extract.defaults import config_for

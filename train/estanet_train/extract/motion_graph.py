@@ -10,8 +10,8 @@ import torch
 from onnx import TensorProto, helper, numpy_helper
 
 from estanet.io.arrays import Array
-from estanet.video.motion import PATCH
-from estanet.video.preprocessing import Preprocessing
+from estanet.video.features.motion import PATCH
+from estanet.video.features.preprocessing import Preprocessing
 from estanet_train.extract.backbone import PATCH_PROJECTION
 
 # docs/video.md says how these were chosen.

@@ -9,7 +9,7 @@ import onnx
 
 from estanet.errors import InputError
 from estanet.io.text import read_json
-from estanet.video.preprocessing import LAYOUTS, Preprocessing
+from estanet.video.features.preprocessing import LAYOUTS, Preprocessing
 from estanet_train.extract.processor import CLIP_FRAMES, PROCESSOR_FILE, from_processor
 
 log = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from estanet.errors import InputError
 from estanet.io.names import loose
-from estanet.video.decoding import frames_before
-from estanet.video.file import VideoFile
+from estanet.video.capture.decoding import frames_before
+from estanet.video.capture.file import VideoFile
 from estanet_train.data.segments import Segment, checked, frame_labels, steps_of
 from estanet_train.data.uncut import find_runs
 from estanet_train.data.videos import Videos, name_of

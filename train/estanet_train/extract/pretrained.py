@@ -17,7 +17,7 @@ from torch import Tensor, nn
 
 from estanet.backends.onnxruntime import import_onnxruntime
 from estanet.errors import InputError
-from estanet.video.preprocessing import Preprocessing
+from estanet.video.features.preprocessing import Preprocessing
 from estanet_train.extract.motion_graph import MOVING_PATCHES, motion_graph
 from estanet_train.extract.processor import CLIP_FRAMES, PROCESSOR_FILE, from_processor
 

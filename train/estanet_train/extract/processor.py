@@ -8,7 +8,7 @@ import numpy as np
 
 from estanet.errors import InputError
 from estanet.io.names import nearest
-from estanet.video.preprocessing import FILTERS, Preprocessing
+from estanet.video.features.preprocessing import FILTERS, Preprocessing
 
 log = logging.getLogger(__name__)
 

@@ -15,9 +15,9 @@ from estanet.io.array_files import read_table
 from estanet.io.arrays import Array
 from estanet.io.atomic import write_text
 from estanet.io.text import for_csv, read_text
-from estanet.video.decoding import check_fps
-from estanet.video.file import VideoFile
-from estanet.video.region import Region
+from estanet.video.capture.decoding import check_fps
+from estanet.video.capture.file import VideoFile
+from estanet.video.features.region import Region
 from estanet_train.data.segments import BACKGROUND, frame_labels
 from estanet_train.data.uncut import find_runs
 from estanet_train.data.videos import name_of

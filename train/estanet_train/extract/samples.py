@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from estanet.video.decoding import frames_before
-from estanet.video.file import VideoFile
-from estanet.video.preprocessing import Pixels, Preprocessing
+from estanet.video.capture.decoding import frames_before
+from estanet.video.capture.file import VideoFile
+from estanet.video.features.preprocessing import Pixels, Preprocessing
 from estanet_train.data.dataset import Dataset
 from estanet_train.extract.layout import Sources
 

@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from estanet.io.fonts import fonts_for, has_letter
 from estanet.io.text import for_terminal
-from estanet.video.picture import Picture
+from estanet.video.capture.picture import Picture
 
 TILE_HEIGHT = 140
 _WIDTH, _GAP, _TEXT = 1500, 12, 14  # pixels

@@ -7,7 +7,7 @@ from estanet.bundle import file_checksum
 from estanet.errors import InputError
 from estanet.io.atomic import replacing
 from estanet.io.text import read_json
-from estanet.video.description import DESCRIPTION, GRAPH, Description
+from estanet.video.features.description import DESCRIPTION, GRAPH, Description
 
 
 def read_description(folder: Path) -> Description | None:

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw
 
-from estanet.video.decoding import frames_before
-from estanet.video.file import VideoFile
-from estanet.video.motion import PATCH, moving_patches
-from estanet.video.preprocessing import Preprocessing
+from estanet.video.capture.decoding import frames_before
+from estanet.video.capture.file import VideoFile
+from estanet.video.features.motion import PATCH, moving_patches
+from estanet.video.features.preprocessing import Preprocessing
 from estanet_train.extract.sheet import TILE_HEIGHT, Tile, save_sheet, thumbnail
 
 _MOST_VIDEOS = 12

@@ -10,8 +10,8 @@ import numpy as np
 from estanet.bundle import MANIFEST, Bundle
 from estanet.errors import BundleError, InputError
 from estanet.io.arrays import Floats
-from estanet.video.description import CHECK_IMAGES, GRAPH, INT8_GRAPH, Description
-from estanet.video.extractor import CpuFunction, Extractor, Function
+from estanet.video.features.description import CHECK_IMAGES, GRAPH, INT8_GRAPH, Description
+from estanet.video.features.extractor import CpuFunction, Extractor, Function
 
 _CPU_BACKENDS = ("native", "onnxruntime")
 

@@ -10,9 +10,9 @@ from estanet.errors import InputError
 from estanet.extras import require
 from estanet.io.arrays import FLOAT32, Array
 from estanet.spec import check_range
-from estanet.video.motion import PATCH, is_still, moving_patches
-from estanet.video.picture import Box, Picture
-from estanet.video.region import WHOLE, Region
+from estanet.video.capture.picture import Box, Picture
+from estanet.video.features.motion import PATCH, is_still, moving_patches
+from estanet.video.features.region import WHOLE, Region
 
 Pixels = NDArray[np.uint8]
 

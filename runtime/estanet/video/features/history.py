@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from estanet.errors import InputError, SnapshotError
 from estanet.io.arrays import Floats
-from estanet.video.bundled import BundledExtractor
-from estanet.video.description import Description
-from estanet.video.preprocessing import Pixels
-from estanet.video.region import Region, as_region
+from estanet.video.features.bundled import BundledExtractor
+from estanet.video.features.description import Description
+from estanet.video.features.preprocessing import Pixels
+from estanet.video.features.region import Region, as_region
 
 MAGIC = b"ESTANETV"
 FORMAT_VERSION = 2

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from estanet.extras import require
-from estanet.video.decoding import Clock, Timing, in_thread, packets
+from estanet.video.capture.decoding import Clock, Timing, in_thread, packets
 
 if TYPE_CHECKING:
     from av import Packet, VideoFrame, VideoStream

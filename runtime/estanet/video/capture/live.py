@@ -10,14 +10,20 @@ from typing import TYPE_CHECKING
 
 from estanet.errors import InputError
 from estanet.extras import require
-from estanet.video.address import STDIN, Source
-from estanet.video.connection import connect, ways_in
-from estanet.video.decoding import Timing, frames_until, hardware_decoder, pixel_aspect, video_track
-from estanet.video.file import note_unused_rate, open_file
-from estanet.video.picture import Picture
-from estanet.video.pipe import raw_format
-from estanet.video.playout import Playout, arrivals
-from estanet.video.sampling import Sampler
+from estanet.video.capture.address import STDIN, Source
+from estanet.video.capture.connection import connect, ways_in
+from estanet.video.capture.decoding import (
+    Timing,
+    frames_until,
+    hardware_decoder,
+    pixel_aspect,
+    video_track,
+)
+from estanet.video.capture.file import note_unused_rate, open_file
+from estanet.video.capture.picture import Picture
+from estanet.video.capture.pipe import raw_format
+from estanet.video.capture.playout import Playout, arrivals
+from estanet.video.capture.sampling import Sampler
 
 if TYPE_CHECKING:
     from av import VideoStream

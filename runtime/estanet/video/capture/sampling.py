@@ -7,8 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 from estanet.errors import InputError
 from estanet.extras import require
-from estanet.video.decoding import Clock, Timing, frames_before, in_thread, packets, pixel_aspect
-from estanet.video.picture import Picture
+from estanet.video.capture.decoding import (
+    Clock,
+    Timing,
+    frames_before,
+    in_thread,
+    packets,
+    pixel_aspect,
+)
+from estanet.video.capture.picture import Picture
 
 if TYPE_CHECKING:
     from av import Packet, VideoFrame, VideoStream

@@ -4,8 +4,8 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from estanet.errors import InputError
-from estanet.video.preprocessing import Preprocessing
-from estanet.video.region import as_region
+from estanet.video.features.preprocessing import Preprocessing
+from estanet.video.features.region import as_region
 
 FORMAT_VERSION = 2
 GRAPH = "extractor.onnx"  # any runtime can use it

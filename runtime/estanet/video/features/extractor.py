@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from estanet.io.arrays import Array, Floats, as_frame
-from estanet.video.description import Description
-from estanet.video.preprocessing import Pixels
+from estanet.video.features.description import Description
+from estanet.video.features.preprocessing import Pixels
 
 
 class Function(Protocol):

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 from estanet.errors import InputError
 from estanet.extras import require
 from estanet.io.text import clock
-from estanet.video.address import Source, checked_rate
-from estanet.video.decoding import (
+from estanet.video.capture.address import Source, checked_rate
+from estanet.video.capture.decoding import (
     Clock,
     Timing,
     hardware_decoder,
@@ -22,9 +22,9 @@ from estanet.video.decoding import (
     packets,
     video_track,
 )
-from estanet.video.picture import Picture
-from estanet.video.preprocessing import Pixels
-from estanet.video.sampling import Sampler, decoded_ahead
+from estanet.video.capture.picture import Picture
+from estanet.video.capture.sampling import Sampler, decoded_ahead
+from estanet.video.features.preprocessing import Pixels
 
 if TYPE_CHECKING:
     from av import Packet

@@ -9,9 +9,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from estanet.extras import require
-from estanet.video.address import Source
-from estanet.video.decoding import hardware_decoder
-from estanet.video.pipe import Pipe, raw_format
+from estanet.video.capture.address import Source
+from estanet.video.capture.decoding import hardware_decoder
+from estanet.video.capture.pipe import Pipe, raw_format
 
 if TYPE_CHECKING:
     from av.container import InputContainer

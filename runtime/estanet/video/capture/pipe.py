@@ -14,11 +14,11 @@ from typing import Any
 
 from estanet.errors import InputError
 from estanet.extras import require
-from estanet.video.address import STDIN, Source
-from estanet.video.decoding import Timing, hardware_decoder, video_track
-from estanet.video.file import VideoFile, missing_rate, note_unused_rate
-from estanet.video.picture import Picture
-from estanet.video.sampling import Sampler, decoded_ahead
+from estanet.video.capture.address import STDIN, Source
+from estanet.video.capture.decoding import Timing, hardware_decoder, video_track
+from estanet.video.capture.file import VideoFile, missing_rate, note_unused_rate
+from estanet.video.capture.picture import Picture
+from estanet.video.capture.sampling import Sampler, decoded_ahead
 
 log = logging.getLogger(__name__)
 

@@ -14,8 +14,8 @@ from estanet.io.fonts import fonts_for, has_letter
 from estanet.io.text import clock, for_terminal
 from estanet.spec import DETECTORS, Spec
 from estanet.verdict import Alert, Verdict
-from estanet.video.picture import Box
-from estanet.video.preprocessing import Pixels
+from estanet.video.capture.picture import Box
+from estanet.video.features.preprocessing import Pixels
 
 _WHITE, _AMBER = (255, 255, 255), (255, 200, 80)
 _SHADE, _RED = (0, 0, 0, 160), (200, 30, 30, 220)

@@ -11,9 +11,9 @@ from estanet.extras import require
 from estanet.io.atomic import open_in_place, replacing
 from estanet.spec import Spec
 from estanet.verdict import Alert, Verdict
-from estanet.video.overlay import draw_verdict
-from estanet.video.picture import Box, Picture
-from estanet.video.preprocessing import Pixels
+from estanet.video.capture.picture import Box, Picture
+from estanet.video.drawing.overlay import draw_verdict
+from estanet.video.features.preprocessing import Pixels
 
 Seen = Callable[[int, int], Box]  # the part that the model sees, of a picture so wide and high
 

@@ -1,0 +1,1 @@
+"""Draws verdicts on pictures, and writes them as a video."""

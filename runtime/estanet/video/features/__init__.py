@@ -1,0 +1,1 @@
+"""What is done to pictures: the region, scaling, motion and the extractor."""
