@@ -9,7 +9,7 @@ import numpy as np
 from estanet.io.arrays import Array, Floats
 from estanet.spec import PRECISIONS
 
-VERSION = 2
+VERSION = 3
 ALIGNMENT = 64  # of sections; also the size of a header and of a directory entry
 PANEL = 32  # rows that the kernels multiply together
 QUAD = 4  # int8 columns that are stored together

@@ -12,7 +12,7 @@ from typing import Any
 from estanet.errors import BundleError, InputError
 from estanet.spec import MAX_FILE_BYTES, PRECISIONS, Spec
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "model.json"
 GRAPH = "step.onnx"
 WEIGHTS = "weights.bin"

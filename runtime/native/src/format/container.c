@@ -10,7 +10,7 @@
 #include "arena.h"
 #include "error.h"
 
-#define VERSION 2
+#define VERSION 3
 #define MAX_SECTIONS 256
 #define CURE "; copy or export the bundle again"
 
