@@ -1,18 +1,43 @@
 cmake_minimum_required(VERSION 3.18)
-project(estanet VERSION 0.2.0 LANGUAGES C)
+project(estanet VERSION 0.3.0 LANGUAGES C)
 
 option(ESTANET_WERROR "Treat compiler warnings as errors" OFF)
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES AND CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
   set(CMAKE_BUILD_TYPE Release)
 endif()
-find_package(Threads REQUIRED)
+if(MSVC AND NOT CMAKE_C_COMPILER_ID STREQUAL "Clang")
+  message(FATAL_ERROR "The core needs clang-cl or MinGW. Add \"C++ Clang tools for Windows\" in the "
+                      "Visual Studio Installer, and give CMake -T ClangCL.")
+endif()
+
+# With contraction off, every kernel and compiler rounds alike.
+set(arithmetic -ffp-contract=off -fno-math-errno -fno-trapping-math)
+if(MSVC) # clang-cl takes GCC's options behind a prefix
+  set(option_prefix /clang:)
+  set(definitions _CRT_SECURE_NO_WARNINGS _CRT_NONSTDC_NO_WARNINGS)
+elseif(MINGW)
+  set(definitions __USE_MINGW_ANSI_STDIO=1)
+  if(CMAKE_C_COMPILER_ID STREQUAL "GNU") # GCC cannot align Windows' stack for AVX (its bug 54412)
+    list(APPEND arithmetic -Wa,-muse-unaligned-vector-move)
+  endif()
+else()
+  find_package(Threads REQUIRED)
+  set(libraries Threads::Threads m)
+endif()
+set(options -Wall -Wextra ${arithmetic})
+if(ESTANET_WERROR)
+  list(APPEND options -Werror)
+endif()
+list(TRANSFORM options PREPEND "${option_prefix}")
 
 file(GLOB sources CONFIGURE_DEPENDS src/*.c src/format/*.c src/network/*.c src/alerts/*.c)
 
 # Only a kernel's own file is compiled for its instruction set; kernel.c asks the CPU at run time.
 macro(add_kernel name)
   list(APPEND sources src/network/kernels/${name}.c)
-  set_source_files_properties(src/network/kernels/${name}.c PROPERTIES COMPILE_OPTIONS "${ARGN}")
+  set(instructions ${ARGN})
+  list(TRANSFORM instructions PREPEND "${option_prefix}")
+  set_source_files_properties(src/network/kernels/${name}.c PROPERTIES COMPILE_OPTIONS "${instructions}")
 endmacro()
 
 set(processor ${CMAKE_SYSTEM_PROCESSOR})
@@ -23,7 +48,7 @@ add_kernel(scalar)
 if(processor MATCHES "x86_64|amd64|AMD64")
   add_kernel(avx2 -mavx2 -mfma -mf16c)
   add_kernel(avx512 -mavx512f -mavx512bw -mavx512dq -mavx512vl -mavx512vnni -mprefer-vector-width=512)
-elseif(processor MATCHES "aarch64|arm64")
+elseif(processor MATCHES "aarch64|arm64|ARM64")
   add_kernel(neon)
   add_kernel(dotprod -march=armv8.2-a+dotprod)
 endif()
@@ -33,13 +58,12 @@ function(add_core target kind)
   add_library(estanet::${target} ALIAS ${target})
   set_target_properties(${target} PROPERTIES OUTPUT_NAME estanet C_STANDARD 11
                         C_VISIBILITY_PRESET hidden POSITION_INDEPENDENT_CODE ON)
-  # With contraction off, every kernel and compiler rounds alike.
-  target_compile_options(${target} PRIVATE -Wall -Wextra $<$<BOOL:${ESTANET_WERROR}>:-Werror>
-                         -ffp-contract=off -fno-math-errno -fno-trapping-math)
+  target_compile_options(${target} PRIVATE ${options})
+  target_compile_definitions(${target} PRIVATE ${definitions})
   target_include_directories(${target} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                              $<INSTALL_INTERFACE:include>)
   target_include_directories(${target} PRIVATE src)
-  target_link_libraries(${target} PRIVATE Threads::Threads m)
+  target_link_libraries(${target} PRIVATE ${libraries})
 endfunction()
 
 add_core(estanet_static STATIC)
@@ -52,6 +76,9 @@ endif()
 add_core(estanet SHARED)
 target_compile_definitions(estanet PRIVATE ESTANET_BUILD_SHARED)
 set_target_properties(estanet PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 1)
+if(MSVC) # else it would have the name of the DLL's import library
+  set_target_properties(estanet_static PROPERTIES OUTPUT_NAME estanet_static)
+endif()
 
 include(GNUInstallDirs)
 include(CMakePackageConfigHelpers)

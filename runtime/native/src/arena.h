@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define CACHE_LINE 64
+#include "system.h"
 
 typedef struct {
     char *base;
@@ -25,10 +25,12 @@ static inline void *arena_take(Arena *arena, size_t count, size_t size) {
 }
 
 static inline bool arena_allocate(Arena *arena) {
-    void *base;
-    if (posix_memalign(&base, CACHE_LINE, arena->used) != 0) return false;
+    void *base = estanet_aligned_new(arena->used);
+    if (!base) return false;
     *arena = (Arena){memset(base, 0, arena->used), 0};
     return true;
 }
+
+static inline void arena_free(Arena *arena) { estanet_aligned_free(arena->base); }
 
 #endif

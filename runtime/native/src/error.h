@@ -4,9 +4,14 @@
 
 #include "estanet.h"
 
+#if defined(__MINGW32__) && !defined(__clang__) /* there, "printf" means one without %zu */
+#define LIKE_PRINTF __attribute__((format(gnu_printf, 2, 3)))
+#else
+#define LIKE_PRINTF __attribute__((format(printf, 2, 3)))
+#endif
+
 /* Records the message for this thread and returns `status`. */
-__attribute__((format(printf, 2, 3))) estanet_status estanet_fail(estanet_status status,
-                                                                  const char *format, ...);
+LIKE_PRINTF estanet_status estanet_fail(estanet_status status, const char *format, ...);
 
 #define TRY(call)                                                                                  \
     do {                                                                                           \

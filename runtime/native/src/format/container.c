@@ -1,14 +1,10 @@
 #include "format/container.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <stdio.h>
-#include <sys/mman.h>
-#include <sys/stat.h>
-#include <unistd.h>
+#include <string.h>
 
-#include "arena.h"
 #include "error.h"
+#include "system.h"
 
 #define VERSION 3
 #define MAX_SECTIONS 256
@@ -31,44 +27,22 @@ static const Section *sections(const Container *file) {
     return (const Section *)(file->bytes + sizeof(Header));
 }
 
-static estanet_status map_open_file(Container *file, int descriptor) {
-    struct stat status;
-    if (fstat(descriptor, &status) != 0 || !S_ISREG(status.st_mode) ||
-        (uint64_t)status.st_size > MAX_FILE_BYTES)
-        return estanet_fail(ESTANET_BAD_BUNDLE, "%s is not a file of at most 16 GiB", file->name);
-    if (status.st_size == 0) return ESTANET_OK; /* refused by the check, as cut */
-    void *bytes = mmap(NULL, (size_t)status.st_size, PROT_READ, MAP_SHARED, descriptor, 0);
-    if (bytes == MAP_FAILED) return OUT_OF_MEMORY();
-#ifdef MADV_HUGEPAGE /* a hint: where the file system has them, steps get about a tenth faster */
-    madvise(bytes, (size_t)status.st_size, MADV_HUGEPAGE);
-#endif
-    file->bytes = bytes;
-    file->size = (size_t)status.st_size;
-    file->storage = MAPPED;
-    return ESTANET_OK;
-}
-
 estanet_status estanet_container_map(Container *file, const char *folder, const char *name) {
     *file = (Container){.name = name};
     char path[4096];
     if (snprintf(path, sizeof path, "%s/%s", folder, name) >= (int)sizeof path)
         return estanet_fail(ESTANET_BAD_ARGUMENT, "the bundle's path is too long");
-    int descriptor = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-    if (descriptor < 0)
-        return estanet_fail(ESTANET_BAD_BUNDLE, "cannot open %.400s: %s", path, strerror(errno));
-    estanet_status status = map_open_file(file, descriptor);
-    close(descriptor);
-    return status;
+    TRY(estanet_read_file(path, MAX_FILE_BYTES, &file->owned, &file->size));
+    file->bytes = file->owned;
+    return ESTANET_OK;
 }
 
 estanet_status estanet_container_borrow(Container *file, const char *name, const void *bytes,
                                         size_t size) {
     *file = (Container){.name = name, .bytes = bytes, .size = size};
     if ((uintptr_t)bytes % CACHE_LINE == 0 || size == 0) return ESTANET_OK;
-    void *copy;
-    if (posix_memalign(&copy, CACHE_LINE, size) != 0) return OUT_OF_MEMORY();
-    file->bytes = memcpy(copy, bytes, size);
-    file->storage = COPIED;
+    if (!(file->owned = estanet_aligned_new(size))) return OUT_OF_MEMORY();
+    file->bytes = memcpy(file->owned, bytes, size);
     return ESTANET_OK;
 }
 
@@ -105,10 +79,7 @@ estanet_status estanet_container_check(Container *file, const char *magic, bool 
     return ESTANET_OK;
 }
 
-void estanet_container_close(Container *file) {
-    if (file->storage == MAPPED) munmap((void *)file->bytes, file->size);
-    if (file->storage == COPIED) free((void *)file->bytes);
-}
+void estanet_container_close(Container *file) { estanet_aligned_free(file->owned); }
 
 const void *estanet_container_find(const Container *file, const char *name, size_t *size) {
     for (uint32_t i = 0; i < file->section_count; i++) {

@@ -20,7 +20,7 @@ typedef struct {
     const char *name; /* of the file, for messages */
     const char *bytes;
     size_t size;
-    enum { BORROWED, MAPPED, COPIED } storage;
+    void *owned; /* the bytes, unless they are borrowed */
     uint32_t checksum, section_count;
 } Container;
 

@@ -1,12 +1,13 @@
-#include <pthread.h>
+#include <stdatomic.h>
 
 #include "format/container.h"
+#include "system.h"
 
 #define STRIDE 16 /* bytes taken at once */
 
 /* table[n][b]: the remainder of byte b followed by n zero bytes. */
 static uint32_t table[STRIDE][256];
-static pthread_once_t table_once = PTHREAD_ONCE_INIT;
+static atomic_bool table_claimed, table_filled;
 
 static void fill_table(void) {
     for (uint32_t byte = 0; byte < 256; byte++) {
@@ -17,10 +18,12 @@ static void fill_table(void) {
             table[n][byte] = remainder;
         }
     }
+    atomic_store(&table_filled, true);
 }
 
 uint32_t estanet_crc32(const void *data, size_t size) {
-    pthread_once(&table_once, fill_table);
+    if (!atomic_load(&table_filled) && !atomic_exchange(&table_claimed, true)) fill_table();
+    while (!atomic_load(&table_filled)) estanet_yield();
     const uint8_t *bytes = data;
     uint32_t crc = 0xFFFFFFFFu;
     for (; size >= STRIDE; size -= STRIDE, bytes += STRIDE) {

@@ -1,25 +1,21 @@
 #include "network/pool.h"
 
-#include <pthread.h>
-#include <sched.h>
-#include <signal.h>
 #include <stdatomic.h>
-#include <stdbool.h>
 #include <stdlib.h>
-#include <unistd.h>
+
+#include "system.h"
 
 struct Pool {
-    pid_t owner; /* a forked child has no helpers, and must not touch their lock */
+    int64_t owner; /* a forked child has no helpers, and must not touch their lock */
     atomic_bool taken;
     atomic_int unfinished;
-    pthread_mutex_t lock; /* guards the fields below */
-    pthread_cond_t wake;
+    Monitor *monitor; /* guards the fields below */
     Job job;
     void *context;
     int front, back; /* the jobs that nobody has claimed */
     bool closing;
     int helper_count;
-    pthread_t helpers[];
+    Thread *helpers[];
 };
 
 /* Called with the lock held; releases it while a job runs. */
@@ -28,70 +24,66 @@ static void drain(Pool *pool, bool from_front) {
         int index = from_front ? pool->front++ : --pool->back;
         Job job = pool->job;
         void *context = pool->context;
-        pthread_mutex_unlock(&pool->lock);
+        estanet_monitor_unlock(pool->monitor);
         job(context, index);
         atomic_fetch_sub(&pool->unfinished, 1);
-        pthread_mutex_lock(&pool->lock);
+        estanet_monitor_lock(pool->monitor);
     }
 }
 
-static void *help(void *argument) {
+static void help(void *argument) {
     Pool *pool = argument;
-    pthread_mutex_lock(&pool->lock);
+    estanet_monitor_lock(pool->monitor);
     for (drain(pool, false); !pool->closing; drain(pool, false))
-        pthread_cond_wait(&pool->wake, &pool->lock);
-    pthread_mutex_unlock(&pool->lock);
-    return NULL;
+        estanet_monitor_wait(pool->monitor);
+    estanet_monitor_unlock(pool->monitor);
 }
 
 Pool *estanet_pool_new(int helpers) {
-    Pool *pool = calloc(1, sizeof(Pool) + (size_t)helpers * sizeof(pthread_t));
+    Pool *pool = calloc(1, sizeof(Pool) + (size_t)helpers * sizeof(Thread *));
     if (!pool) return NULL;
-    pool->owner = getpid();
-    pthread_mutex_init(&pool->lock, NULL);
-    pthread_cond_init(&pool->wake, NULL);
-    sigset_t all, before; /* helpers inherit a full mask, so the host's threads get its signals */
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
+    if (!(pool->monitor = estanet_monitor_new())) {
+        free(pool);
+        return NULL;
+    }
+    pool->owner = estanet_process();
     while (pool->helper_count < helpers &&
-           pthread_create(&pool->helpers[pool->helper_count], NULL, help, pool) == 0)
+           (pool->helpers[pool->helper_count] = estanet_thread_start(help, pool)))
         pool->helper_count++;
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
     if (pool->helper_count == helpers) return pool;
     estanet_pool_free(pool);
     return NULL;
 }
 
 void estanet_pool_free(Pool *pool) {
-    if (pool && pool->owner == getpid()) {
-        pthread_mutex_lock(&pool->lock);
+    if (pool && pool->owner == estanet_process()) {
+        estanet_monitor_lock(pool->monitor);
         pool->closing = true;
-        pthread_cond_broadcast(&pool->wake);
-        pthread_mutex_unlock(&pool->lock);
-        for (int i = 0; i < pool->helper_count; i++) pthread_join(pool->helpers[i], NULL);
-        pthread_cond_destroy(&pool->wake);
-        pthread_mutex_destroy(&pool->lock);
+        estanet_monitor_wake_all(pool->monitor);
+        estanet_monitor_unlock(pool->monitor);
+        for (int i = 0; i < pool->helper_count; i++) estanet_thread_join(pool->helpers[i]);
+        estanet_monitor_free(pool->monitor);
     }
     free(pool);
 }
 
 void estanet_pool_run(Pool *pool, Job job, void *context, int count) {
-    if (!pool || pool->owner != getpid() || atomic_exchange(&pool->taken, true)) {
+    if (!pool || pool->owner != estanet_process() || atomic_exchange(&pool->taken, true)) {
         for (int index = 0; index < count; index++) job(context, index);
         return;
     }
-    pthread_mutex_lock(&pool->lock);
+    estanet_monitor_lock(pool->monitor);
     pool->job = job;
     pool->context = context;
     pool->front = 0;
     pool->back = count;
     atomic_store(&pool->unfinished, count);
-    pthread_mutex_unlock(&pool->lock);
-    pthread_cond_broadcast(&pool->wake);
-    pthread_mutex_lock(&pool->lock);
+    estanet_monitor_unlock(pool->monitor);
+    estanet_monitor_wake_all(pool->monitor);
+    estanet_monitor_lock(pool->monitor);
     drain(pool, true);
-    pthread_mutex_unlock(&pool->lock);
+    estanet_monitor_unlock(pool->monitor);
     /* A helper is inside its last job: that ends sooner than a sleeping thread would wake. */
-    while (atomic_load(&pool->unfinished) > 0) sched_yield();
+    while (atomic_load(&pool->unfinished) > 0) estanet_yield();
     atomic_store(&pool->taken, false);
 }
