@@ -6,6 +6,7 @@ import pytest
 
 from estanet import InputError
 from estanet.io.atomic import replacing, write_text
+from estanet.io.lock import locked
 
 WRITER = """
 import os, resource, signal, sys
@@ -49,3 +50,26 @@ def test_an_open_file_is_written_where_it_stands(tmp_path):
         write_text(Path(f"/dev/fd/{log.fileno()}"), "new\n")
         log.write("after\n")
     assert (tmp_path / "log").read_text() == "before\nnew\nafter\n"
+
+
+HOLDER = """
+import sys
+from pathlib import Path
+from estanet.io.lock import locked
+with locked(Path(sys.argv[1]), "busy"):
+    print(flush=True)
+    sys.stdin.read()
+"""
+
+
+def test_a_lock_has_one_holder_and_does_not_outlive_it(tmp_path):
+    path = tmp_path / "new" / "runs.lock"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", HOLDER, path], **pipes) as holder:
+        holder.stdout.readline()
+        with pytest.raises(InputError, match="wait for it"), locked(path, "wait for it"):
+            pass
+        holder.kill()
+    with locked(path, "busy"), pytest.raises(InputError, match="twice"), locked(path, "twice"):
+        pass
+    assert not path.exists()

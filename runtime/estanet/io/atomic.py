@@ -1,12 +1,13 @@
 """Writes that a kill or a full disk cannot leave half done."""
 
 import ctypes
-import fcntl
 import glob
 import os
 import re
 import shutil
+import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,13 +17,16 @@ from estanet.errors import InputError
 
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 _MOST_LINKS = 8
+_SHARING_SECONDS = 2.0
+_SYNCHRONIZE, _WAIT_TIMEOUT, _ACCESS_DENIED = 0x100000, 0x102, 5  # Windows' numbers
 
 
 @contextmanager
 def replacing(target: Path) -> Iterator[Path]:
     """Gives a path to write a file or a folder at, which becomes `target` if all goes well.
 
-    The path has the target's name. A process that has the old files open keeps them.
+    The path has the target's name. Close what you wrote before the block ends. A process that has
+    the old files open keeps them; on Windows it makes this fail, and the old ones stay.
     """
     if descriptor_of(target) is not None:
         with tempfile.TemporaryDirectory() as folder:
@@ -43,7 +47,7 @@ def replacing(target: Path) -> Iterator[Path]:
             if draft.is_dir() and real.is_dir():
                 _exchange(draft, real)
             else:
-                draft.replace(real)
+                move(draft, real)
             _sync(real.parent)
     except BrokenPipeError:
         raise
@@ -53,7 +57,23 @@ def replacing(target: Path) -> Iterator[Path]:
 
 def write_text(target: Path, text: str) -> None:
     with replacing(target) as draft:
-        draft.write_text(text, encoding="utf-8")
+        draft.write_text(text, encoding="utf-8", newline="\n")
+
+
+def move(source: Path, target: Path) -> None:
+    """Renames in one step, over any file there.
+
+    Windows refuses while either is open, as a virus scanner has a new file for a moment.
+    """
+    deadline = time.monotonic() + _SHARING_SECONDS
+    while True:
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            if sys.platform != "win32" or time.monotonic() > deadline:
+                raise
+            time.sleep(0.02)
 
 
 def open_in_place(target: Path) -> BinaryIO:
@@ -78,10 +98,13 @@ def descriptor_of(target: Path) -> int | None:
             if number := re.fullmatch(r"/(?:dev|proc/self)/fd/(\d{1,6})", link):
                 return int(number[1])
             link = os.path.normpath(Path(link).parent / Path(link).readlink())
-    with suppress(OSError):
-        is_appended_to = fcntl.fcntl(1, fcntl.F_GETFL) & os.O_APPEND
-        if is_appended_to and os.path.samestat(target.stat(), os.fstat(1)):
-            return 1
+    if sys.platform != "win32":
+        import fcntl
+
+        with suppress(OSError):
+            is_appended_to = fcntl.fcntl(1, fcntl.F_GETFL) & os.O_APPEND
+            if is_appended_to and os.path.samestat(target.stat(), os.fstat(1)):
+                return 1
     return None
 
 
@@ -99,6 +122,13 @@ def _workshop(target: Path) -> Iterator[Path]:
 
 
 def _is_running(pid: int) -> bool:
+    if sys.platform == "win32":  # there, signal 0 is Ctrl-C
+        kernel = ctypes.WinDLL("kernel32", use_last_error=True)
+        if not (process := kernel.OpenProcess(_SYNCHRONIZE, False, pid)):
+            return ctypes.get_last_error() == _ACCESS_DENIED
+        state = kernel.WaitForSingleObject(process, 0)
+        kernel.CloseHandle(process)
+        return bool(state == _WAIT_TIMEOUT)
     try:
         os.kill(pid, 0)
     except PermissionError:
@@ -109,7 +139,9 @@ def _is_running(pid: int) -> bool:
 
 
 def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
+    if sys.platform == "win32" and (path.is_dir() or not os.access(path, os.W_OK)):
+        return  # it flushes only a file that is open for writing
+    descriptor = os.open(path, os.O_RDWR if sys.platform == "win32" else os.O_RDONLY)
     try:
         os.fsync(descriptor)
     finally:
@@ -118,14 +150,15 @@ def _sync(path: Path) -> None:
 
 def _exchange(draft: Path, target: Path) -> None:
     """Swaps two folders: in one step on Linux, else keeping the old one until the new is in."""
-    rename = getattr(ctypes.CDLL(None), "renameat2", None)
-    paths = (_AT_FDCWD, bytes(draft), _AT_FDCWD, bytes(target))
-    if rename is not None and rename(*paths, _RENAME_EXCHANGE) == 0:
-        return
-    old = target.rename(target.with_name(f"{target.name}.old-{os.getpid()}"))
+    if sys.platform == "linux":
+        rename = getattr(ctypes.CDLL(None), "renameat2", None)
+        paths = (_AT_FDCWD, bytes(draft), _AT_FDCWD, bytes(target))
+        if rename is not None and rename(*paths, _RENAME_EXCHANGE) == 0:
+            return
+    move(target, old := target.with_name(f"{target.name}.old-{os.getpid()}"))
     try:
-        draft.rename(target)
+        move(draft, target)
     except OSError:
-        old.rename(target)
+        move(old, target)
         raise
     shutil.rmtree(old, ignore_errors=True)
