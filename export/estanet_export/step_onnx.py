@@ -5,7 +5,6 @@ states stay fp32, where fp16 would overflow on raw features or drift over a long
 """
 
 import json
-from typing import Any
 
 import numpy as np
 import onnx
@@ -13,62 +12,41 @@ from onnx import TensorProto, helper, numpy_helper
 
 from estanet import __version__
 from estanet.errors import InputError
-from estanet.io.arrays import Array
 from estanet.spec import DETECTORS, GRUS, HALVES, STATES, TAD_OF, Shape, Spec
+from estanet_train.onnx_builder import GraphBuilder
 from estanet_train.weights import Weights, parameter_shapes
 
-OPSET = 17
-IR_VERSION = 8
 _MAX_BYTES = 2_000_000_000  # of one protobuf file
 
 
-class _Builder:
+class _Builder(GraphBuilder):
     def __init__(self, weights: Weights, half: bool) -> None:
+        super().__init__()
         self.weights = weights
         self.half = half
-        self.nodes: list[onnx.NodeProto] = []
-        self.constants: list[onnx.TensorProto] = []
-
-    def constant(self, name: str, array: Array) -> str:
-        self.constants.append(numpy_helper.from_array(np.ascontiguousarray(array), name))
-        return name
-
-    def op(self, kind: str, *inputs: str, out: str = "", **attributes: Any) -> str:
-        name = f"{kind}_{len(self.nodes)}"
-        self.nodes.append(helper.make_node(kind, inputs, [out or name], name, **attributes))
-        return out or name
-
-    def split(self, x: str, sizes: list[int]) -> list[str]:
-        name = f"Split_{len(self.nodes)}"
-        parts = [f"{name}_{number}" for number in range(len(sizes))]
-        inputs = [x, self.constant(f"{name}_sizes", np.array(sizes, np.int64))]
-        self.nodes.append(helper.make_node("Split", inputs, parts, name, axis=1))
-        return parts
 
     def parameter(self, name: str) -> str:
         array = self.weights[name]
-        return self.constant(
-            name, array.T.astype("f2") if self.half and array.ndim == 2 else array.T
-        )
+        return self.weight(name, array.T.astype("f2") if self.half and array.ndim == 2 else array.T)
 
     def linear(self, x: str, layer: str, suffix: str = "", wide: bool = False) -> str:
         """With `wide`, fp16 weights are multiplied in fp32."""
         weight = self.parameter(f"{layer}.weight{suffix}")
         if not self.half:
-            product = self.op("MatMul", x, weight)
+            product = self.add("MatMul", x, weight)
         elif wide:
-            product = self.op("MatMul", x, self.op("Cast", weight, to=TensorProto.FLOAT))
+            product = self.add("MatMul", x, self.add("Cast", weight, to=TensorProto.FLOAT))
         else:
-            narrow = self.op("MatMul", self.op("Cast", x, to=TensorProto.FLOAT16), weight)
-            product = self.op("Cast", narrow, to=TensorProto.FLOAT)
-        return self.op("Add", product, self.parameter(f"{layer}.bias{suffix}"))
+            narrow = self.add("MatMul", self.add("Cast", x, to=TensorProto.FLOAT16), weight)
+            product = self.add("Cast", narrow, to=TensorProto.FLOAT)
+        return self.add("Add", product, self.parameter(f"{layer}.bias{suffix}"))
 
 
 def _embed(graph: _Builder, half: str) -> str:
     name = f"embeddings.{half}"
     x = graph.linear("features", f"{name}.linear", wide=True)
     affine = graph.parameter(f"{name}.norm.weight"), graph.parameter(f"{name}.norm.bias")
-    return graph.op("Relu", graph.op("LayerNormalization", x, *affine, axis=-1, epsilon=1e-5))
+    return graph.add("Relu", graph.add("LayerNormalization", x, *affine, axis=-1, epsilon=1e-5))
 
 
 def _gru(graph: _Builder, gru: str, x: str, width: int) -> str:
@@ -78,15 +56,11 @@ def _gru(graph: _Builder, gru: str, x: str, width: int) -> str:
     from_state = graph.linear(h, f"grus.{gru}", "_hh_l0")
     input_gates, input_new = graph.split(from_input, [2 * width, width])
     state_gates, state_new = graph.split(from_state, [2 * width, width])
-    gates = graph.op("Sigmoid", graph.op("Add", input_gates, state_gates))
+    gates = graph.add("Sigmoid", graph.add("Add", input_gates, state_gates))
     reset, update = graph.split(gates, [width, width])
-    new = graph.op("Tanh", graph.op("Add", input_new, graph.op("Mul", reset, state_new)))
-    kept = graph.op("Mul", update, graph.op("Sub", h, new))
-    return graph.op("Relu", graph.op("Add", new, kept, out=f"{h}_out"))
-
-
-def _tensor(name: str, *shape: int) -> onnx.ValueInfoProto:
-    return helper.make_tensor_value_info(name, TensorProto.FLOAT, [1, *shape])
+    new = graph.add("Tanh", graph.add("Add", input_new, graph.add("Mul", reset, state_new)))
+    kept = graph.add("Mul", update, graph.add("Sub", h, new))
+    return graph.add("Relu", graph.add("Add", new, kept, out=f"{h}_out"))
 
 
 def build_graph(spec: Spec, weights: Weights, precision: str) -> onnx.ModelProto:
@@ -102,23 +76,17 @@ def build_graph(spec: Spec, weights: Weights, precision: str) -> onnx.ModelProto
         if tad:
             dynamic = _gru(graph, tad, x, shape.width(tad))
             weight, bias = graph.split(dynamic, [shape.embedding] * 2)
-            x = graph.op("Add", graph.op("Mul", weight, x), bias)
+            x = graph.add("Add", graph.add("Mul", weight, x), bias)
         hidden = _gru(graph, detector, x, shape.hidden)
         logits.append(graph.linear(hidden, f"heads.{detector}", wide=True))
-    stacked = graph.constant("logits_shape", np.array([1, len(DETECTORS), shape.classes], np.int64))
-    graph.op("Reshape", graph.op("Concat", *logits, axis=1), stacked, out="logits")
+    stacked = np.array([1, len(DETECTORS), shape.classes], np.int64)
+    graph.add("Reshape", graph.add("Concat", *logits, axis=1), stacked, out="logits")
 
-    widths = dict(zip(STATES, map(shape.width, GRUS), strict=True))
-    inputs = [_tensor("features", shape.features), *(_tensor(*state) for state in widths.items())]
-    outputs = [_tensor("logits", len(DETECTORS), shape.classes)]
-    outputs += [_tensor(f"{name}_out", width) for name, width in widths.items()]
-    model = helper.make_model(
-        helper.make_graph(graph.nodes, "estanet_step", inputs, outputs, graph.constants),
-        ir_version=IR_VERSION,
-        opset_imports=[helper.make_opsetid("", OPSET)],
-        producer_name="estanet",
-        producer_version=__version__,
-    )
+    states = {name: (1, shape.width(gru)) for name, gru in zip(STATES, GRUS, strict=True)}
+    inputs = {"features": (1, shape.features), **states}
+    outputs = {"logits": stacked.tolist()} | {f"{name}_out": size for name, size in states.items()}
+    model = graph.model("estanet_step", inputs, outputs)
+    model.producer_name, model.producer_version = "estanet", __version__
     settings = spec.to_json() | {
         "detectors": DETECTORS,
         "precision": "fp16" if graph.half else "fp32",

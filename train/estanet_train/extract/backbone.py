@@ -16,12 +16,12 @@ from estanet.video.features.description import Description
 from estanet.video.features.extractor import CpuFunction
 from estanet.video.features.preprocessing import Preprocessing
 from estanet.video.features.region import WHOLE, Region
+from estanet_train.extract.motion_graph import PATCH_PROJECTION as PATCH_PROJECTION
 from estanet_train.extract.processor import PROCESSOR_FILE
 
 log = logging.getLogger(__name__)
 
 MOTION = "dinov2-motion"
-PATCH_PROJECTION = "patch_projection"  # a node of it that is small, and suffers most in 8 bits
 HUB_NAMES = {
     "dinov2-small": "facebook/dinov2-small",
     "resnet-50": "microsoft/resnet-50",

@@ -6,44 +6,27 @@ The graph is written out, not traced, so that all that is constant is in its wei
 from typing import Any
 
 import numpy as np
-import torch
-from onnx import TensorProto, helper, numpy_helper
+from onnx import TensorProto
 
 from estanet.io.arrays import Array
 from estanet.video.features.motion import PATCH
 from estanet.video.features.preprocessing import Preprocessing
-from estanet_train.extract.backbone import PATCH_PROJECTION
+from estanet_train.onnx_builder import GraphBuilder
 
-# docs/video.md says how these were chosen.
-BLOCKS = 7
+PATCH_PROJECTION = "patch_projection"  # a node that is small, and suffers most in 8 bits
+BLOCKS = 7  # of twelve; later ones cost accuracy on left-out runs
 MOVING_PATCHES = Preprocessing(
     height=140, width=140, short_side=None, filter="bilinear", frames=4, from_yuv=True, patches=32
 )
 _PIXELS = PATCH * PATCH * 3
 
 
-class _Graph:
-    def __init__(self) -> None:
-        self.nodes: list[Any] = []
-        self.weights: list[Any] = []
-
-    def add(self, operator: str, *inputs: str | Array, **attributes: Any) -> str:
-        """Adds a node, and gives its output's name. An array among `inputs` becomes a weight."""
-        name = f"{operator}.{len(self.nodes)}"
-        names = [each if isinstance(each, str) else self._weight(each) for each in inputs]
-        self.nodes.append(helper.make_node(operator, names, [name], name, **attributes))
-        return name
-
-    def linear(self, x: str, weight: Array, bias: Array) -> str:
-        return self.add("Add", self.add("MatMul", x, weight.T), bias)
+class _Graph(GraphBuilder):
+    def linear(self, x: str, weight: Array, bias: Array, node: str = "") -> str:
+        return self.add("Add", self.add("MatMul", x, weight.T, node=node), bias)
 
     def columns(self, x: str, start: int, end: int) -> str:
         return self.add("Slice", x, np.array([start]), np.array([end]), np.array([-1]))
-
-    def _weight(self, array: Array) -> str:
-        array = array.astype(np.float32) if array.dtype.kind == "f" else array
-        self.weights.append(numpy_helper.from_array(array, f"weight.{len(self.weights)}"))
-        return str(self.weights[-1].name)
 
 
 def motion_graph(
@@ -59,14 +42,9 @@ def motion_graph(
     x = graph.add("Slice", x, np.array([1]), np.array([1 + count]), np.array([1]))
     shares = graph.add("Reshape", graph.columns("patches", -1, _PIXELS + 2), np.array([1, 1, -1]))
     pooled = graph.add("MatMul", shares, _norm(graph, x, model.layernorm))
-    graph.add("Reshape", pooled, np.array([1, -1]))
-    graph.nodes[-1].output[0] = "features"
-
-    patches = helper.make_tensor_value_info("patches", TensorProto.FLOAT, [1, count, _PIXELS + 2])
-    features = helper.make_tensor_value_info("features", TensorProto.FLOAT, [1, config.hidden_size])
-    whole = helper.make_graph(graph.nodes, "dinov2-motion", [patches], [features], graph.weights)
-    opsets = [helper.make_opsetid("", 17)]
-    return bytes(helper.make_model(whole, opset_imports=opsets, ir_version=8).SerializeToString())
+    graph.add("Reshape", pooled, np.array([1, -1]), out="features")
+    shapes = {"patches": (1, count, _PIXELS + 2)}, {"features": (1, config.hidden_size)}
+    return bytes(graph.model("dinov2-motion", *shapes).SerializeToString())
 
 
 def _embed(graph: _Graph, embeddings: Any, preprocessing: Preprocessing) -> str:
@@ -76,14 +54,13 @@ def _embed(graph: _Graph, embeddings: Any, preprocessing: Preprocessing) -> str:
     kernel = kernel.transpose(0, 2, 3, 1) / std  # (width, PATCH, PATCH, 3), as a patch is laid out
     bias = bias - (kernel * mean).sum(axis=(1, 2, 3))
     size = preprocessing.height, preprocessing.width
-    tokens = torch.zeros(1, 1 + size[0] * size[1] // PATCH**2, len(bias))
+    tokens = embeddings.cls_token.new_zeros(1, 1 + size[0] * size[1] // PATCH**2, len(bias))
     places = _array(embeddings.interpolate_pos_encoding(tokens, *size))[0]
 
     pixels = graph.add("Mul", graph.columns("patches", 0, _PIXELS), np.array(1 / 255))
     numbers = graph.add("Reshape", graph.columns("patches", _PIXELS, -1), np.array([1, -1]))
     placed = graph.add("Gather", places[1:], graph.add("Cast", numbers, to=TensorProto.INT32))
-    x = graph.linear(pixels, kernel.reshape(len(bias), -1), bias)
-    graph.nodes[-2].name = PATCH_PROJECTION
+    x = graph.linear(pixels, kernel.reshape(len(bias), -1), bias, node=PATCH_PROJECTION)
     x = graph.add("Add", x, placed)
     return graph.add("Concat", _array(embeddings.cls_token) + places[0], x, axis=1)
 
@@ -91,7 +68,7 @@ def _embed(graph: _Graph, embeddings: Any, preprocessing: Preprocessing) -> str:
 def _attend(graph: _Graph, x: str, layer: Any, config: Any) -> str:
     heads, width = config.num_attention_heads, config.hidden_size
     query, key, value, output = (
-        _weights(each) for each in layer.attention.modules() if isinstance(each, torch.nn.Linear)
+        _weights(each) for each in layer.attention.modules() if hasattr(each, "in_features")
     )
     scale = (width // heads) ** -0.5
     joined = (np.concatenate([scale * q, k, v]) for q, k, v in zip(query, key, value, strict=True))
@@ -125,5 +102,5 @@ def _weights(module: Any) -> tuple[Array, Array]:
     return _array(module.weight), _array(module.bias)
 
 
-def _array(tensor: torch.Tensor) -> Array:
-    return tensor.detach().numpy()
+def _array(tensor: Any) -> Array:
+    return np.asarray(tensor.detach())
