@@ -80,6 +80,7 @@ class Stream:
         return verdicts[-1]._replace(
             alerts=tuple(alert for each in verdicts for alert in each.alerts),
             runs=tuple(run for each in verdicts for run in each.runs),
+            put_right=tuple(alert for each in verdicts for alert in each.put_right),
         )
 
     def step_frames(self, image: ArrayLike, frames: int = 1) -> list[Verdict]:

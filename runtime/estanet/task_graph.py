@@ -25,12 +25,45 @@ def describe_limits(limits: Limits) -> list[str]:
 
 
 @dataclass(frozen=True)
+class Loop:
+    """Steps that are done several times over. Each time is a round."""
+
+    name: str
+    steps: tuple[str, ...]
+    least: int
+    most: int | None
+
+    @property
+    def times(self) -> str:
+        if self.most is None:
+            return f"{self.least} or more"
+        return f"{self.least} to {self.most}" if self.least < self.most else str(self.most)
+
+    def describe(self, rounds: int) -> str:
+        """Such as "screw 3 of 4"."""
+        return f"{self.name} {rounds} of {self.times}"
+
+    def to_json(self) -> dict[str, Any]:
+        times = self.least if self.least == self.most else [self.least, self.most]
+        return {"name": self.name, "steps": list(self.steps), "times": times}
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Loop":
+        times = data["times"]
+        least, most = times if isinstance(times, list) else (times, times)
+        return cls(data["name"], tuple(data["steps"]), least, most)
+
+
+@dataclass(frozen=True)
 class TaskGraph:
     steps: tuple[str, ...]
     edges: tuple[tuple[str, str], ...]  # the first comes before the second
     optional: tuple[str, ...] = ()
     repeatable: tuple[str, ...] = ()
     seconds: Mapping[str, Limits] = field(default_factory=dict, hash=False)
+    loops: tuple[Loop, ...] = ()
+    forbidden: tuple[str, ...] = ()  # must never be done; they are not among `steps`
+    wait: float | None = None  # idle seconds that close an unfinished run
 
     @classmethod
     def from_relation(
@@ -63,12 +96,18 @@ class TaskGraph:
 
     def to_json(self) -> dict[str, Any]:
         number = {name: place for place, name in enumerate(self.steps, 1)}
+        further = {
+            "seconds": {step: list(limits) for step, limits in self.seconds.items()},
+            "loops": [loop.to_json() for loop in self.loops],
+            "forbidden": list(self.forbidden),
+            "wait": self.wait,
+        }
         return {
             "steps": {str(place): name for name, place in number.items()},
             "edges": [[number[first], number[second]] for first, second in self.edges],
             "optional": [number[name] for name in self.optional],
             "repeatable": [number[name] for name in self.repeatable],
-        } | ({"seconds": {k: list(v) for k, v in self.seconds.items()}} if self.seconds else {})
+        } | {key: value for key, value in further.items() if value}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "TaskGraph":
@@ -79,4 +118,6 @@ class TaskGraph:
             tuple(name[n] for n in data[key]) for key in ("optional", "repeatable")
         )
         seconds = {step: (least, most) for step, (least, most) in data.get("seconds", {}).items()}
-        return cls(tuple(name.values()), edges, optional, repeatable, seconds)
+        loops = tuple(map(Loop.from_json, data.get("loops", ())))
+        steps, forbidden = tuple(name.values()), tuple(data.get("forbidden", ()))
+        return cls(steps, edges, optional, repeatable, seconds, loops, forbidden, data.get("wait"))

@@ -1,22 +1,36 @@
 """What a stream answers, and how the C core's numbers become that."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from estanet import _core
 from estanet.io.arrays import Array, Floats
 from estanet.spec import DETECTORS, Spec
 
-RawAlert = tuple[int, int, int, int]  # kind, step, other step, frame
-# number, start, end, unseen, (step, start, end) of each visit, alerts
-RawRun = tuple[int, int, int, int, Sequence[tuple[int, int, int]], Sequence[RawAlert]]
-Raised = tuple[Sequence[RawAlert], Sequence[RawRun]]  # by many frames
-# frame, error, votes, actions, step, score, familiar, checklist, current, alerts, run
+# kind, step, frame, message, round, loop, put right
+RawAlert = tuple[int, int, int, str, int, str | None, bool]
+RawAlerts = Sequence[RawAlert]
+# number, start, end, unseen, (step, start, end, round) of each visit, alerts, put right
+RawRun = tuple[int, int, int, int, Sequence[tuple[int, int, int, int]], RawAlerts, bool]
+Raised = tuple[RawAlerts, Sequence[RawRun], RawAlerts]  # by many frames: alerts, runs, put right
 Outcome = tuple[
-    int, bool, int, tuple[int, ...], int, float, bool, bytes, int, Sequence[RawAlert], RawRun | None
+    int,  # frame
+    bool,  # error
+    int,  # votes
+    tuple[int, ...],  # actions
+    int,  # step
+    float,  # score
+    bool,  # familiar
+    bytes,  # checklist
+    int,  # current
+    tuple[tuple[str, int], ...],  # counts
+    RawAlerts,  # put right
+    RawAlerts,  # raised
+    RawRun | None,
 ]
 
 # One frame of a timeline, as the C core writes it.
@@ -29,21 +43,12 @@ ROW = np.dtype(
     ]
 )
 
-_MESSAGES = {  # in the order of estanet_alert_kind
-    "inconsistent": 'Something looks off during "{step}": the detectors disagree.',
-    "skipped": 'You skipped "{step}": it comes before "{other}".',
-    "out_of_order": 'You did "{step}" too late: it comes before "{other}".',
-    "repeated": 'You did "{step}" again.',
-    "unfamiliar": "This scene is unlike the training recordings, so order alerts are paused.",
-    "unusual": '"{step}" does not look as it does in the training recordings.',
-    "too_short": 'You did "{step}" too briefly.',
-    "too_long": '"{step}" is taking too long.',
-}
-_NEVER_DONE = 'You skipped "{step}": it was never done.'
-KINDS = tuple(_MESSAGES)
+KINDS = tuple(_core.alert_names())
 ORDER_KINDS = ("skipped", "out_of_order", "repeated")
 TIME_KINDS = ("too_short", "too_long")
-RUN_KINDS = ORDER_KINDS + TIME_KINDS  # those that a run records
+COUNT_KINDS = ("too_few", "too_many")
+RUN_KINDS = (*ORDER_KINDS, *TIME_KINDS, *COUNT_KINDS, "forbidden")  # those that a run records
+CAUTIONS = ("unfamiliar", "stalled")  # no mistake of the operator's
 _UNSEEN = {1: "gap", 2: "unfamiliar", 4: "interrupted"}
 _DONE, _ALLOWED = 1, 2
 
@@ -55,6 +60,12 @@ class Alert:
     time: float  # seconds since the stream began
     step: str  # the class that it is about
     message: str
+    round: int | None = None  # of a step in a loop, from 1; for COUNT_KINDS, the rounds done
+    loop: str | None = None
+    put_right: bool = field(default=False, compare=False)  # what was missing was done after all
+
+    def to_json(self) -> dict[str, Any]:
+        return _what_applies(asdict(self))
 
 
 @dataclass(frozen=True)
@@ -64,6 +75,7 @@ class Visit:
     step: str
     start: float
     end: float
+    round: int | None = None  # of a step in a loop, from 1
 
 
 @dataclass(frozen=True)
@@ -77,6 +89,7 @@ class Run:
     steps: tuple[Visit, ...]  # a step that was returned to is listed again
     alerts: tuple[Alert, ...]  # those of RUN_KINDS
     unseen: tuple[str, ...] = ()  # why some of it was not seen: gap, unfamiliar or interrupted
+    put_right: bool = False  # it has alerts, and all were put right
 
     def to_json(self) -> dict[str, Any]:
         """The record that `estanet-run --runs` writes."""
@@ -85,10 +98,18 @@ class Run:
             "start": self.start,
             "end": self.end,
             "ok": self.ok,
-            "steps": [asdict(visit) for visit in self.steps],
-            "alerts": [asdict(alert) for alert in self.alerts],
+            "put_right": self.put_right,
+            "steps": [_what_applies(asdict(visit)) for visit in self.steps],
+            "alerts": [alert.to_json() for alert in self.alerts],
             "unseen": list(self.unseen),
         }
+
+
+class Counts(dict[str, int]):
+    """Each loop's rounds. It has a hash, so that a verdict has one."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
 
 
 class Verdict(NamedTuple):
@@ -106,6 +127,8 @@ class Verdict(NamedTuple):
     allowed: tuple[str, ...] = ()  # and those that may come now
     current: str | None = None  # the tracker's best guess at the step; None between runs
     runs: tuple[Run, ...] = ()  # closed by this frame
+    counts: Mapping[str, int] = Counts()  # for each loop, the rounds begun in this run
+    put_right: tuple[Alert, ...] = ()  # earlier alerts that this frame put right
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +146,7 @@ class Timeline:
         default_factory=lambda: np.zeros(0, np.int32)
     )  # (T,); -1: none
     runs: tuple[Run, ...] = ()
+    put_right: tuple[Alert, ...] = ()
 
     def __len__(self) -> int:
         return len(self.error)
@@ -133,8 +157,16 @@ def row_of(outcome: Outcome) -> tuple[object, ...]:
     return error, votes, step, actions, score, current
 
 
-def raw_alerts_of(outcome: Outcome) -> Sequence[RawAlert]:
-    return outcome[-2]
+def raised_by(outcomes: Sequence[Outcome]) -> Raised:
+    return (
+        [alert for outcome in outcomes for alert in outcome[-2]],
+        [outcome[-1] for outcome in outcomes if outcome[-1]],
+        [alert for outcome in outcomes for alert in outcome[-3]],
+    )
+
+
+def _what_applies(fields: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in fields.items() if value is not None and value is not False}
 
 
 class Reporter:
@@ -149,9 +181,8 @@ class Reporter:
         self._allowed: tuple[str, ...] = ()
 
     def verdict(self, outcome: Outcome) -> Verdict:
-        frame, error, votes, actions, step, score, familiar, checklist, current, raised, run = (
-            outcome
-        )
+        frame, error, votes, actions, step, score, familiar, checklist, current = outcome[:9]
+        counts, put_right, raised, run = outcome[9:]
         if checklist != self._checklist:
             self._checklist = checklist
             self._done, self._allowed = self._marked(_DONE), self._marked(_ALLOWED)
@@ -171,6 +202,8 @@ class Reporter:
                 self._allowed,
                 names[current],
                 runs,
+                Counts(counts),
+                self.alerts(put_right) if put_right else (),
             )
         )
 
@@ -179,26 +212,30 @@ class Reporter:
             rows[name].copy() for name in ("votes", "actions", "step", "score", "current")
         )
         alerts, runs = self.alerts(raised[0]), tuple(map(self.run, raised[1]))
+        error, put_right = rows["error"] != 0, self.alerts(raised[2])
         return Timeline(
-            rows["error"] != 0, votes, actions, steps, score, logits, alerts, current, runs
+            error, votes, actions, steps, score, logits, alerts, current, runs, put_right
         )
 
     def run(self, raw: RawRun) -> Run:
-        number, start, end, unseen, visits, raised = raw
+        number, start, end, unseen, visits, raised, put_right = raw
         fps = self._fps
-        steps = tuple(Visit(self._classes[step], a / fps, b / fps) for step, a, b in visits)
+        steps = tuple(
+            Visit(self._classes[step], a / fps, b / fps, n or None) for step, a, b, n in visits
+        )
         causes = tuple(cause for bit, cause in _UNSEEN.items() if unseen & bit)
-        return Run(number, start / fps, end / fps, not raised, steps, self.alerts(raised), causes)
+        alerts = self.alerts(raised)
+        return Run(number, start / fps, end / fps, not raised, steps, alerts, causes, put_right)
 
     def alerts(self, raised: Sequence[RawAlert]) -> tuple[Alert, ...]:
-        return tuple(self._alert(*raw) for raw in raised)
+        return tuple(map(self._alert, raised))
 
     def _marked(self, bit: int) -> tuple[str, ...]:
         entries = zip(self._classes, self._checklist, strict=True)
         return tuple(name for name, entry in entries if entry & bit)
 
-    def _alert(self, number: int, step: int, other: int, frame: int) -> Alert:
-        kind, name = KINDS[number], self._classes[step]
-        wording = _NEVER_DONE if kind == "skipped" and other < 0 else _MESSAGES[kind]
-        message = wording.format(step=name, other=self._classes[other])
-        return Alert(kind, frame, frame / self._fps, name, message)
+    def _alert(self, raw: RawAlert) -> Alert:
+        number, step, frame, message, count, loop, put_right = raw
+        kind, time = KINDS[number], frame / self._fps
+        in_round = count if count or kind in COUNT_KINDS else None
+        return Alert(kind, frame, time, self._classes[step], message, in_round, loop, put_right)

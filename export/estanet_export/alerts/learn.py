@@ -50,6 +50,9 @@ def learn_alerts(
     graph_file: Path | None,
     false_alerts: float | None,
     false_runs: float | None = None,
+    *,
+    forbidden: Sequence[str] = (),
+    faulty: Sequence[Recording] = (),
 ) -> Learnt:
     """Each recording is one run."""
     real = [each for each in taught if each.name == each.original]

@@ -9,7 +9,7 @@ from estanet import _core
 from estanet.backends.native import open_core
 from estanet.bundle import Bundle
 from estanet.io.arrays import Array, Floats
-from estanet.verdict import Outcome, Raised, RawAlert, RawRun, raw_alerts_of, row_of
+from estanet.verdict import Outcome, Raised, RawAlert, RawRun, raised_by, row_of
 
 log = logging.getLogger(__name__)
 
@@ -37,15 +37,14 @@ class GraphRunner:
         return self._stream.decide(self._forward(frame))
 
     def run(self, frames: Floats, rows: Array, logits: Floats, /) -> Raised:
-        alerts: list[RawAlert] = []
-        runs: list[RawRun] = []
+        eventful = []
         for t, frame in enumerate(frames):
             logits[t] = self._forward(frame)[0]
             outcome = self._stream.decide(logits[t])
             rows[t] = row_of(outcome)
-            alerts += raw_alerts_of(outcome)
-            runs += filter(None, outcome[-1:])
-        return alerts, runs
+            if any(outcome[-3:]):
+                eventful.append(outcome)
+        return raised_by(eventful)
 
     def prepare(self) -> None:
         """The graph is one piece, so nothing can be done ahead."""

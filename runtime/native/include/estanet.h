@@ -15,10 +15,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#ifdef ESTANET_BUILD_SHARED
-#define ESTANET_API __attribute__((visibility("default")))
-#else
+#if !defined(ESTANET_BUILD_SHARED)
 #define ESTANET_API
+#elif defined(_WIN32)
+#define ESTANET_API __declspec(dllexport)
+#else
+#define ESTANET_API __attribute__((visibility("default")))
 #endif
 
 #ifdef __cplusplus
@@ -53,7 +55,7 @@ typedef struct { /* may gain fields at the end */
     const char *kernel;
 } estanet_info;
 
-/* Maps weights.bin and rules.bin of a bundle folder. A frame is split over 1 to 4 threads. */
+/* Reads weights.bin and rules.bin of a bundle folder (a UTF-8 path); what happens to the files later does not matter. A frame is split over 1 to 4 threads. */
 ESTANET_API estanet_status estanet_model_load(const char *bundle, int threads,
                                               estanet_model **model);
 /* The same from the bytes of those two files, which must outlive the model. Bytes that are aligned
@@ -63,6 +65,15 @@ ESTANET_API estanet_status estanet_model_load_memory(const void *weights, size_t
                                                      int threads, estanet_model **model);
 ESTANET_API const estanet_info *estanet_model_info(const estanet_model *model);
 ESTANET_API void estanet_model_free(estanet_model *model);
+
+typedef struct { /* steps that are done several times over; each time is a round */
+    const char *name;
+    int least, most; /* rounds; `most` is 0 for no limit */
+    int step_count;
+    const int *steps; /* classes */
+} estanet_loop;
+
+ESTANET_API const estanet_loop *estanet_model_loops(const estanet_model *model, int *count);
 
 /* ---- Verdicts: each belongs to its stream, and holds until that stream's next call ---- */
 
@@ -74,20 +85,35 @@ typedef enum {
     ESTANET_UNFAMILIAR = 4, /* the scene is unlike the training recordings */
     ESTANET_UNUSUAL = 5,    /* the score reached the threshold that export set */
     ESTANET_TOO_SHORT = 6,
-    ESTANET_TOO_LONG = 7 /* raised while the step goes on */
+    ESTANET_TOO_LONG = 7,   /* raised while the step goes on */
+    ESTANET_TOO_FEW = 8,    /* rounds: `step` is the loop's first, and `round` the count */
+    ESTANET_TOO_MANY = 9,   /* the same */
+    ESTANET_FORBIDDEN = 10, /* raised while the step goes on */
+    ESTANET_STALLED = 11    /* a caution: work has stopped, and the step is still to do */
 } estanet_alert_kind;
 
 enum { ESTANET_DONE = 1, ESTANET_ALLOWED = 2 }; /* the bits of a checklist entry */
 
 typedef struct {
-    int kind;      /* an estanet_alert_kind */
-    int step;      /* the class that the alert is about */
-    int other;     /* a class, or -1 */
-    int64_t frame; /* counted from 0; its time is frame / fps */
+    int kind;          /* an estanet_alert_kind */
+    int step;          /* the class that the alert is about */
+    int other;         /* a class, or -1 */
+    int16_t round;     /* counted from 1, for a step in a loop; else 0 */
+    int16_t put_right; /* 1 once the skipped step or the missing round was done after all */
+    int64_t frame;     /* counted from 0; its time is frame / fps */
 } estanet_alert;
+
+/* Such as "skipped"; NULL if there is no such kind. */
+ESTANET_API const char *estanet_alert_name(int kind);
+/* 1 for the kinds that a run records, and that make it not ok. */
+ESTANET_API int estanet_alert_is_mistake(int kind);
+/* Words an alert for the operator, in UTF-8. Returns the whole length, as snprintf does. */
+ESTANET_API size_t estanet_alert_message(const estanet_model *model, const estanet_alert *alert,
+                                         char *buffer, size_t size);
 
 typedef struct {
     int step;           /* a class */
+    int round;          /* counted from 1, for a step in a loop; else 0 */
     int64_t start, end; /* its first frame, and the one after its last */
 } estanet_visit;
 
@@ -103,7 +129,8 @@ typedef struct {        /* may gain fields at the end */
     int step_count;
     const estanet_visit *steps;
     int alert_count;
-    const estanet_alert *alerts; /* those about its steps' order and times */
+    const estanet_alert *alerts; /* those about its steps' order, counts and times */
+    int put_right;               /* 1 if it has alerts, and all were put right */
 } estanet_record;
 
 typedef struct { /* may gain fields at the end */
@@ -120,6 +147,9 @@ typedef struct { /* may gain fields at the end */
     const estanet_alert *alerts;
     int current;               /* the tracker's best guess at the step; -1 between runs */
     const estanet_record *run; /* the run that this frame closed, or NULL */
+    const int *counts;         /* for each loop, the rounds begun in this run */
+    int put_right_count;
+    const estanet_alert *put_right; /* earlier alerts that this frame put right */
 } estanet_verdict;
 
 /* ---- Streams: one for each recording or camera ---- */

@@ -3,6 +3,7 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
+#include <algorithm>
 #include <cstring>
 #include <memory>
 #include <vector>
@@ -76,22 +77,47 @@ struct Model {
     const estanet_info &info() const { return *estanet_model_info(model.get()); }
 };
 
-nb::tuple alerts_of(const estanet_alert *alerts, size_t count) {
+nb::str text_of(const char *text) {
+    return nb::steal<nb::str>(PyUnicode_DecodeUTF8(text, std::strlen(text), "replace"));
+}
+
+// Each is an estanet.verdict.RawAlert.
+nb::tuple alerts_of(const estanet_model *model, const estanet_alert *alerts, size_t count) {
     if (count == 0) return nb::tuple();
     nb::list all;
-    for (const estanet_alert *alert = alerts; alert < alerts + count; alert++)
-        all.append(nb::make_tuple(alert->kind, alert->step, alert->other, alert->frame));
+    for (const estanet_alert *alert = alerts; alert < alerts + count; alert++) {
+        std::vector<char> message(estanet_alert_message(model, alert, nullptr, 0) + 1);
+        estanet_alert_message(model, alert, message.data(), message.size());
+        int loop_count = 0;
+        const estanet_loop *loops = estanet_model_loops(model, &loop_count);
+        nb::object name = nb::none();
+        for (const estanet_loop *loop = loops; loop < loops + loop_count; loop++)
+            if (std::count(loop->steps, loop->steps + loop->step_count, alert->step))
+                name = text_of(loop->name);
+        all.append(nb::make_tuple(alert->kind, alert->step, alert->frame, text_of(message.data()),
+                                  alert->round, name, alert->put_right != 0));
+    }
     return nb::tuple(all);
 }
 
 // estanet.verdict.RawRun, or None.
-nb::object run_of(const estanet_record *run) {
+nb::object run_of(const estanet_model *model, const estanet_record *run) {
     if (!run) return nb::none();
     nb::list steps;
     for (const estanet_visit *visit = run->steps; visit < run->steps + run->step_count; visit++)
-        steps.append(nb::make_tuple(visit->step, visit->start, visit->end));
+        steps.append(nb::make_tuple(visit->step, visit->start, visit->end, visit->round));
     return nb::make_tuple(run->number, run->start, run->end, run->unseen, steps,
-                          alerts_of(run->alerts, run->alert_count));
+                          alerts_of(model, run->alerts, run->alert_count), run->put_right != 0);
+}
+
+// Each loop's name and rounds.
+nb::tuple counts_of(const estanet_model *model, const int *counts) {
+    int count = 0;
+    const estanet_loop *loops = estanet_model_loops(model, &count);
+    if (count == 0) return nb::tuple();
+    nb::list all;
+    for (int i = 0; i < count; i++) all.append(nb::make_tuple(text_of(loops[i].name), counts[i]));
+    return nb::tuple(all);
 }
 
 // One frame of a timeline: estanet.verdict.ROW.
@@ -103,10 +129,11 @@ struct Row {
 
 // Where the verdicts of a run go.
 struct Recorder {
+    const estanet_model *model;
     Row *row;
     float *logits;
     size_t logit_count;
-    std::vector<estanet_alert> alerts;
+    std::vector<estanet_alert> alerts, put_right;
     nb::list runs;
 
     static void record(void *context, const estanet_verdict *verdict) {
@@ -119,20 +146,23 @@ struct Recorder {
         self.logits += self.logit_count;
         self.alerts.insert(self.alerts.end(), verdict->alerts,
                            verdict->alerts + verdict->alert_count);
+        self.put_right.insert(self.put_right.end(), verdict->put_right,
+                              verdict->put_right + verdict->put_right_count);
         if (!verdict->run) return;
         nb::gil_scoped_acquire held;
-        self.runs.append(run_of(verdict->run));
+        self.runs.append(run_of(self.model, verdict->run));
     }
 };
 
 struct Stream {
     nb::object owner; // keeps the model alive
+    const estanet_model *core;
     size_t width, logit_count;
     std::unique_ptr<estanet_stream, decltype(&estanet_stream_free)> stream{nullptr,
                                                                            estanet_stream_free};
 
     explicit Stream(const Model &model)
-        : owner(nb::find(model)), width(model.info().feature_dim),
+        : owner(nb::find(model)), core(model.model.get()), width(model.info().feature_dim),
           logit_count(ESTANET_DETECTORS * model.info().class_count) {
         estanet_stream *made = nullptr;
         check(estanet_stream_new(model.model.get(), &made));
@@ -145,8 +175,10 @@ struct Stream {
                               nb::make_tuple(actions[0], actions[1], actions[2], actions[3]),
                               verdict->step, verdict->score, verdict->familiar != 0,
                               nb::bytes(verdict->checklist, logit_count / ESTANET_DETECTORS),
-                              verdict->current, alerts_of(verdict->alerts, verdict->alert_count),
-                              run_of(verdict->run));
+                              verdict->current, counts_of(core, verdict->counts),
+                              alerts_of(core, verdict->put_right, verdict->put_right_count),
+                              alerts_of(core, verdict->alerts, verdict->alert_count),
+                              run_of(core, verdict->run));
     }
 
     nb::tuple step(nb::handle frame) {
@@ -164,12 +196,14 @@ struct Stream {
         size_t count = rows.count<Row>();
         const float *values = features.exactly<float>(count * width);
         Recorder recorder{
-            rows.data<Row>(), logits.exactly<float>(count * logit_count), logit_count, {}, {}};
+            core, rows.data<Row>(), logits.exactly<float>(count * logit_count), logit_count, {}, {},
+            {}};
         check_without_gil([&] {
             return estanet_run(stream.get(), values, count, width, Recorder::record, &recorder);
         });
-        return nb::make_tuple(alerts_of(recorder.alerts.data(), recorder.alerts.size()),
-                              recorder.runs);
+        return nb::make_tuple(
+            alerts_of(core, recorder.alerts.data(), recorder.alerts.size()), recorder.runs,
+            alerts_of(core, recorder.put_right.data(), recorder.put_right.size()));
     }
 
     void admit(nb::handle frame, nb::handle out) {
@@ -187,25 +221,25 @@ struct Stream {
     nb::tuple finish() {
         const estanet_verdict *verdict = nullptr;
         check(estanet_finish(stream.get(), &verdict));
-        return alerts_of(verdict->alerts, verdict->alert_count);
+        return alerts_of(core, verdict->alerts, verdict->alert_count);
     }
 
     nb::object gap(double seconds) {
         const estanet_record *closed = nullptr;
         check_without_gil([&] { return estanet_gap(stream.get(), seconds, &closed); });
-        return run_of(closed);
+        return run_of(core, closed);
     }
 
     nb::object end_run(bool interrupted) {
         const estanet_record *closed = nullptr;
         check(estanet_end_run(stream.get(), interrupted, &closed));
-        return run_of(closed);
+        return run_of(core, closed);
     }
 
     nb::object run_so_far() {
         const estanet_record *record = nullptr;
         check(estanet_run_so_far(stream.get(), &record));
-        return run_of(record);
+        return run_of(core, record);
     }
 
     nb::bytes snapshot() {
@@ -290,6 +324,11 @@ NB_MODULE(_core, module) {
         .def("states", &Stream::states);
 
     module.def("step_many", step_many);
+    module.def("alert_names", [] {
+        nb::list names;
+        for (int i = 0; const char *name = estanet_alert_name(i); i++) names.append(name);
+        return names;
+    });
     module.def("kernels", [] {
         nb::list names;
         for (int i = 0; const char *name = estanet_kernel_name(i); i++) names.append(name);

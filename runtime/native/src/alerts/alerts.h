@@ -16,7 +16,7 @@ typedef struct {
 static inline size_t most_alerts(int classes) { return 5 * (size_t)classes + 3; }
 
 static inline void raise_alert(Alerts *alerts, estanet_alert_kind kind, int step, int other) {
-    alerts->items[alerts->count++] = (estanet_alert){kind, step, other, alerts->frame};
+    alerts->items[alerts->count++] = (estanet_alert){kind, step, other, .frame = alerts->frame};
 }
 
 /* A moving average over about `span` frames. Until that many have come, it is their plain mean. */

@@ -176,10 +176,10 @@ static const estanet_record *record_of(const Task *task, Runs *runs, const Accou
                       (account->may_hide ? ESTANET_UNFAMILIAR_SCENE : 0);
     for (const Visit *visit = account->path; visit < account->path + account->visit_count; visit++)
         if (visit->seen > 0)
-            runs->record_steps[count++] = (estanet_visit){visit->step, visit->start, visit->end};
+            runs->record_steps[count++] = (estanet_visit){visit->step, 0, visit->start, visit->end};
     for (int i = 0; i < state->alert_count; i++) {
         const RunAlert *a = &runs->alerts[i];
-        runs->record_alerts[i] = (estanet_alert){a->kind, a->step, a->other, a->frame};
+        runs->record_alerts[i] = (estanet_alert){a->kind, a->step, a->other, .frame = a->frame};
     }
     runs->record = (estanet_record){
         .number = state->recorded + 1,

@@ -34,6 +34,8 @@ typedef struct {
     /* The section "task.hiding", where the probe takes steps for pauses: the frames of pause beyond
      * the usual in which steps may have been done unrecognised. Otherwise 0. */
     float hiding;
+    int loop_count;
+    estanet_loop *loops;
 } Task;
 
 estanet_status estanet_task_open(Task *task, const Container *file, int classes);
