@@ -55,7 +55,8 @@ typedef struct { /* may gain fields at the end */
     const char *kernel;
 } estanet_info;
 
-/* Reads weights.bin and rules.bin of a bundle folder (a UTF-8 path); what happens to the files later does not matter. A frame is split over 1 to 4 threads. */
+/* Reads weights.bin and rules.bin of a bundle folder (a UTF-8 path); what happens to the files
+ * later does not matter. A frame is split over 1 to 4 threads. */
 ESTANET_API estanet_status estanet_model_load(const char *bundle, int threads,
                                               estanet_model **model);
 /* The same from the bytes of those two files, which must outlive the model. Bytes that are aligned

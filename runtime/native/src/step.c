@@ -69,7 +69,7 @@ static estanet_status run_entered(estanet_stream *stream, const float *features,
         if (stream->model->has_weights) estanet_network_forward(network, frames, size);
         for (int i = 0; i < size; i++) each(context, estanet_stream_decide(stream, frames[i]));
     }
-    free(arena.base);
+    arena_free(&arena);
     return ESTANET_OK;
 }
 

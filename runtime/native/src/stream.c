@@ -31,7 +31,7 @@ estanet_status estanet_stream_new(const estanet_model *model, estanet_stream **s
 }
 
 void estanet_stream_free(estanet_stream *stream) {
-    if (stream) free(stream->arena.base);
+    if (stream) arena_free(&stream->arena);
     free(stream);
 }
 
