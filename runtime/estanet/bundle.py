@@ -1,11 +1,16 @@
 """A bundle: a folder of files that model.json describes (docs/formats.md)."""
 
+import errno
 import hashlib
 import json
 import mmap
 import os
 import re
-from contextlib import suppress
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from io import BufferedReader
 from pathlib import Path
 from typing import Any
 
@@ -20,39 +25,40 @@ RULES = "rules.bin"
 CHECK = "check.npz"  # frames and PyTorch's outputs for them
 
 _CURE = "copy or export the bundle again"
+_GIVE_A_BUNDLE = "give the folder that estanet-export wrote"
+_ALTERED = "was altered: its checksum differs"
+_HUGE_PAGE = 2 << 20
 _PLAIN_NAME = re.compile(r"\w[\w.-]*", re.ASCII)
 _MAX_MANIFEST_BYTES = 16 << 20
 _MAX_FILES = 64
 
 
 class Bundle:
-    """An open bundle. Its files are mapped now and checked when read, so exporting over the
-    folder later does not disturb it, and a file that is never read costs nothing."""
+    """A bundle's manifest. It holds no file open, and a file that is never read costs nothing.
+
+    Files are copied into memory, not mapped: writing over a mapped file changes or kills the
+    process. Whoever needs one later must read it at load, and keep it.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         try:
             self.path = Path(os.fsdecode(path))
-            folder = os.open(self.path, os.O_RDONLY | os.O_DIRECTORY)
+            if not stat.S_ISDIR(self.path.stat().st_mode):
+                raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR))
         except (TypeError, ValueError) as error:
-            raise BundleError(
-                f"{path!r} is not a path; give the folder that estanet-export wrote"
-            ) from error
+            raise BundleError(f"{path!r} is not a path; {_GIVE_A_BUNDLE}") from error
         except OSError as error:
             raise BundleError(
-                f"cannot open the bundle {self.path}: {error.strerror}; "
-                "give the folder that estanet-export wrote"
+                f"cannot open the bundle {self.path}: {error.strerror}; {_GIVE_A_BUNDLE}"
             ) from error
-        try:
-            self.manifest = self._parse(_map(folder, MANIFEST))
-            self._maps = {name: _map(folder, name) for name in self.manifest["files"]}
-        finally:
-            os.close(folder)
+        self.manifest = self._read_manifest()
+        self._closed = False
         self.location = self.path.absolute()  # even after a change of directory
         self.spec = Spec.from_json(self.manifest)
         self.precision: str = self.manifest["precision"]
 
     def __contains__(self, name: str) -> bool:
-        return name in self._maps
+        return name in self.manifest["files"]
 
     def checksum(self, name: str) -> str:
         """The file's SHA-256, as model.json states it."""
@@ -62,33 +68,63 @@ class Bundle:
         return int(self._entry(name)["bytes"])
 
     def read(self, name: str) -> memoryview:
-        """The file's bytes, mapped and checked."""
-        size, data = self.size(name), self._maps[name]
-        if isinstance(data, str):
-            raise BundleError(f"cannot read {self.path / name}: {data}; {_CURE}")
-        if len(data) < size:
-            raise BundleError(f"{self.path / name} is cut short; {_CURE}")
-        if len(data) > size or hashlib.sha256(data).hexdigest() != self.checksum(name):
-            raise BundleError(f"{self.path / name} was altered: its checksum differs; {_CURE}")
+        """A checked copy of the file, aligned to a page, for the C core to use in place."""
+        with self._opened(name) as file:
+            pages = _pages(self.size(name))
+            file.readinto(pages)
+        self._verify(name, pages)
+        return pages.toreadonly()
+
+    def read_bytes(self, name: str) -> bytes:
+        """A checked copy of the file."""
+        with self._opened(name) as file:
+            data = file.read(self.size(name))
+        self._verify(name, data)
         return data
 
+    def was_replaced(self) -> bool:
+        """Whether another bundle has taken this one's place."""
+        try:
+            return Bundle(self.location).manifest != self.manifest
+        except BundleError:
+            return False
+
     def close(self) -> None:
-        """Each file is unmapped as soon as nothing else holds its bytes."""
-        self._maps = dict.fromkeys(self._maps, "the model is closed")
+        self._closed = True
+
+    @contextmanager
+    def _opened(self, name: str) -> Iterator[BufferedReader]:
+        stated, path = self.size(name), self.path / name
+        if self._closed:
+            raise BundleError(f"cannot read {path}: the model is closed")
+        try:
+            with _open(self.location / name) as file:
+                size = os.fstat(file.fileno()).st_size
+                if size != stated:
+                    fault = "is cut short" if size < stated else _ALTERED
+                    raise BundleError(f"{path} {fault}; {_CURE}")
+                yield file
+        except OSError as error:
+            raise BundleError(f"cannot read {path}: {error.strerror}; {_CURE}") from error
+
+    def _verify(self, name: str, data: bytes | memoryview) -> None:
+        if hashlib.sha256(data).hexdigest() != self.checksum(name):
+            raise BundleError(f"{self.path / name} {_ALTERED}; {_CURE}")
 
     def _entry(self, name: str) -> Any:
         if name not in self:
             raise BundleError(f"{self.path / MANIFEST} lists no {name}; {_CURE}")
         return self.manifest["files"][name]
 
-    def _parse(self, data: memoryview | str) -> dict[str, Any]:
+    def _read_manifest(self) -> dict[str, Any]:
         path = self.path / MANIFEST
-        if isinstance(data, str):
-            raise BundleError(
-                f"cannot read {path}: {data}; give the folder that estanet-export wrote"
-            )
         try:
-            manifest: dict[str, Any] = json.loads(bytes(data[:_MAX_MANIFEST_BYTES]))
+            with _open(path) as file:
+                data = file.read(min(os.fstat(file.fileno()).st_size, _MAX_MANIFEST_BYTES))
+        except OSError as error:
+            raise BundleError(f"cannot read {path}: {error.strerror}; {_GIVE_A_BUNDLE}") from error
+        try:
+            manifest: dict[str, Any] = json.loads(data)
             if manifest["format_version"] > FORMAT_VERSION:
                 raise BundleError(
                     f"{path} has format version {manifest['format_version']}, "
@@ -112,7 +148,7 @@ def write_manifest(folder: Path, spec: Spec, precision: str, **details: Any) -> 
     manifest = {"format_version": FORMAT_VERSION, **spec.to_json(), "precision": precision}
     manifest |= {**details, "files": files}
     manifest["checksum"] = _own_checksum(json.loads(json.dumps(manifest)))
-    (folder / MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n")
+    (folder / MANIFEST).write_bytes(json.dumps(manifest, indent=1).encode() + b"\n")
 
 
 def file_checksum(path: Path) -> str:
@@ -141,21 +177,19 @@ def _validate(manifest: dict[str, Any]) -> None:
         raise InputError("it was altered: its checksum differs")
 
 
-def _map(folder: int, name: str) -> memoryview | str:
-    """The file's bytes, or why they cannot be had."""
-    try:
-        descriptor = os.open(name, os.O_RDONLY | os.O_NONBLOCK, dir_fd=folder)
-    except OSError as error:
-        return str(error.strerror)
-    try:
-        size = os.fstat(descriptor).st_size
-        if size == 0:
-            return memoryview(b"")
-        mapped = mmap.mmap(descriptor, size, prot=mmap.PROT_READ)
-        with suppress(AttributeError, OSError):  # a hint, worth about a tenth of a step
-            mapped.madvise(mmap.MADV_HUGEPAGE)
-        return memoryview(mapped)
-    except OSError as error:
-        return str(error.strerror)
-    finally:
-        os.close(descriptor)
+def _open(path: Path) -> BufferedReader:
+    """A pipe in a file's place must not hold the load up."""
+    no_wait = getattr(os, "O_NONBLOCK", 0)
+    return open(path, "rb", opener=lambda name, flags: os.open(name, flags | no_wait))
+
+
+def _pages(size: int) -> memoryview:
+    """Private memory that goes back to the system when it is dropped."""
+    whole = (size // _HUGE_PAGE + 1) * _HUGE_PAGE  # Linux aligns such a length to a huge page
+    if sys.platform == "win32":
+        return memoryview(mmap.mmap(-1, whole))[:size]
+    pages = mmap.mmap(-1, whole, flags=mmap.MAP_PRIVATE)
+    if sys.platform == "linux":
+        with suppress(OSError):  # a hint, worth about a tenth of a step
+            pages.madvise(mmap.MADV_HUGEPAGE, 0, whole - _HUGE_PAGE)
+    return memoryview(pages)[:size]

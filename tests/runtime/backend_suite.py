@@ -1,5 +1,6 @@
 """The promises that every backend keeps. A subclass gives `load`: a bundle's path to a Model."""
 
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 import estanet
 from tests import reference
-from tests.support import RULE, SHAPE, make_frames, make_model
+from tests.support import RULE, SHAPE, make_bundle, make_frames, make_model
 
 FRAMES = make_frames()
 
@@ -38,6 +39,14 @@ class BackendSuite:
         assert timeline.actions.tolist() == actions.tolist()
         assert timeline.votes.tolist() == votes.tolist()
         assert timeline.error.tolist() == error.tolist()
+
+    def test_copying_over_the_bundle_changes_nothing(self, load, bundles, tmp_path):
+        live = shutil.copytree(bundles["fp32"], tmp_path / "live")
+        with load(live) as model:
+            before = steps(model.stream(), FRAMES)
+            for file in make_bundle(tmp_path / "new", "int8", seed=9).iterdir():
+                shutil.copyfile(file, live / file.name)  # in place, as cp does, and shorter
+            assert steps(model.stream(), FRAMES) == before
 
     def test_run_equals_repeated_step(self, model, expected):
         stream = model.stream()

@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 
 import estanet
+from estanet.backends import BACKENDS
+from estanet.bundle import Bundle, write_manifest
 from estanet.io.atomic import replacing
-from tests.support import make_bundle, make_frames
+from tests.support import assert_refused, call, make_bundle, make_frames, make_model
 
 FRAMES = make_frames()
 USED = [("native", "weights.bin"), ("native", "rules.bin"), ("onnxruntime", "step.onnx")]
@@ -78,6 +80,26 @@ def test_replacing_a_bundle_does_not_disturb_an_open_model(bundle):
         make_bundle(draft, "int8", seed=9)
     assert np.array_equal(model.stream().run(FRAMES).logits, before)
     assert not np.allclose(estanet.load(bundle, "native").stream().run(FRAMES).logits, before)
+
+
+def test_a_bundle_knows_that_it_was_replaced(bundle):
+    opened = Bundle(bundle)
+    assert not opened.was_replaced()
+    with replacing(bundle) as draft:
+        make_bundle(draft, "int8", seed=9)
+    assert opened.was_replaced()
+    with pytest.raises(estanet.BundleError, match="altered"):
+        opened.read("weights.bin")
+
+
+def test_a_bundle_for_the_cpu_alone_names_the_cause(bundle):
+    (bundle / "step.onnx").unlink()
+    write_manifest(bundle, make_model()[0], "int8")
+    assert "--cpu-only" in estanet.load(bundle).backend_reason
+    for backend in BACKENDS[1:]:
+        with pytest.raises(estanet.BackendError, match=f"--cpu-only.*{backend}"):
+            estanet.load(bundle, backend)
+    assert_refused(call("estanet-compile", bundle), "--cpu-only")
 
 
 def test_unknown_backend_and_bad_threads_are_refused(bundle):

@@ -38,14 +38,12 @@ def test_an_interrupt_at_any_moment_leaves_the_stream_free(bundles, backend, cal
 
 
 @pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="needs Linux's list of mappings")
-def test_close_unmaps_the_files(bundles, backend, tmp_path):
+def test_a_model_holds_no_file_open(bundles, backend, tmp_path):
     bundle = shutil.copytree(bundles["fp32"], tmp_path / "bundle")
-    model = estanet.load(bundle, backend)
-    stream = model.stream()
-    stream.run(make_frames())
-    assert str(bundle) in Path("/proc/self/maps").read_text()
-    model.close()
-    assert str(bundle) not in Path("/proc/self/maps").read_text()
+    with estanet.load(bundle, backend) as model:
+        model.stream().run(make_frames())
+        assert str(bundle) not in Path("/proc/self/maps").read_text()
+        assert not [fd for fd in Path("/proc/self/fd").iterdir() if bundle in fd.resolve().parents]
     assert model.backend == backend
 
 
