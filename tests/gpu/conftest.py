@@ -2,10 +2,14 @@ import ctypes
 import shutil
 import sys
 
+import numpy as np
 import pytest
 
+import estanet
 from estanet.backends import GPU_BACKENDS, hardware
+from estanet.backends.check import Reference
 from tests.gpu.simulated import simulated_gpu  # noqa: F401
+from tests.support import ROOT, call, make_bundle, make_frames, succeeded
 
 
 @pytest.fixture
@@ -41,3 +45,26 @@ def no_gpu(no_driver, monkeypatch):
     """No driver and no TensorRT, whatever this machine has."""
     monkeypatch.setitem(sys.modules, "tensorrt", None)
     monkeypatch.setitem(sys.modules, "tensorrt_rtx", None)
+
+
+@pytest.fixture
+def checked(bundle, tmp_path):
+    """A bundle with check frames. The native backend plays PyTorch's part."""
+    frames, folder = make_frames(20), tmp_path / "checked"
+    stream = estanet.load(bundle, "native").stream()
+    logits = stream.run(frames).logits
+    folder.mkdir()
+    Reference(frames, logits, np.concatenate(stream._runner.states())).save(folder)
+    return make_bundle(folder)
+
+
+@pytest.fixture(params=["stored images", "release 0.1"])
+def filming(request, tmp_path):
+    """A bundle with an extractor."""
+    stored, bundle = ROOT / "tests/fixtures/v1/video", tmp_path / "filming"
+    if request.param == "release 0.1":
+        return shutil.copytree(stored / "bundle", bundle)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ESTANET_EXPORT_ENGINES", "0")
+        succeeded(call("estanet-export", stored / "checkpoint", "--fp16", "-o", bundle))
+    return bundle

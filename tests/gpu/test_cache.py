@@ -90,7 +90,7 @@ def test_engine_that_tensorrt_refuses_is_replaced(bundle, caplog):
     (engine,) = engines(bundle)
     stem, key, _, suffix = engine.name.split(".")
     engine.unlink()
-    engine.with_name(f"{stem}.{key}.{cache._digest(b'foreign')}.{suffix}").write_bytes(b"foreign")
+    engine.with_name(f"{stem}.{key}.{cache.digest(b'foreign')}.{suffix}").write_bytes(b"foreign")
     assert load(bundle) == wanted
     assert "TensorRT refuses" in caplog.text and "not compatible" in caplog.text
     assert engines(bundle) == [engine]

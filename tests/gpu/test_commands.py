@@ -1,7 +1,6 @@
 """estanet-compile, estanet-doctor, and what export and the benchmark ask of the GPU."""
 
 import re
-import shutil
 import sys
 from dataclasses import replace
 from importlib.machinery import ModuleSpec
@@ -14,24 +13,13 @@ import pytest
 import estanet
 from estanet import backends
 from estanet.backends import hardware
-from estanet.backends.check import Comparison, Reference
+from estanet.backends.check import Comparison
 from estanet.backends.hardware import describe
 from estanet.backends.tensorrt.compiler import compile_if_possible
 from estanet.bundle import Bundle
 from tests.gpu.graphs import bundle_with, small_graph
-from tests.gpu.simulated.compute import Kernel
-from tests.support import ROOT, assert_refused, call, make_bundle, make_frames, succeeded
-
-
-@pytest.fixture
-def checked(bundle, tmp_path):
-    """A bundle with check frames. The native backend plays PyTorch's part."""
-    frames, folder = make_frames(20), tmp_path / "checked"
-    stream = estanet.load(bundle, "native").stream()
-    logits = stream.run(frames).logits
-    folder.mkdir()
-    Reference(frames, logits, np.concatenate(stream._runner.states())).save(folder)
-    return make_bundle(folder)
+from tests.gpu.simulated.compute import miscompute
+from tests.support import assert_refused, call, make_frames, succeeded
 
 
 def statuses(result):
@@ -123,13 +111,7 @@ def test_doctor_on_a_gpu_checks_every_backend(checked, simulated_gpu):
 
 @pytest.mark.parametrize("wrong", [0.5, np.nan])
 def test_doctor_exits_1_when_the_gpu_computes_wrongly(checked, simulated_gpu, monkeypatch, wrong):
-    bound = Kernel.bound
-
-    def miscalculating(kernel, gpu, addresses):
-        work = bound(kernel, gpu, addresses)
-        return lambda: (work(), gpu.bytes_at(addresses["logits"], 4).view("f4").fill(wrong))
-
-    monkeypatch.setattr(Kernel, "bound", miscalculating)
+    miscompute(monkeypatch, "detector", wrong)
     result = call("estanet-doctor", checked)
     assert result.returncode == 1
     assert list(statuses(result).values())[:5] == ["right"] * 2 + ["WRONG"] * 3
@@ -142,31 +124,12 @@ def test_right_logits_with_other_verdicts_do_not_pass():
     assert not replace(close, class_agreement=90).passed
 
 
-@pytest.fixture(params=["stored images", "release 0.1"])
-def filming(request, tmp_path):
-    """A bundle with an extractor."""
-    stored, bundle = ROOT / "tests/fixtures/v1/video", tmp_path / "filming"
-    if request.param == "release 0.1":
-        return shutil.copytree(stored / "bundle", bundle)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("ESTANET_EXPORT_ENGINES", "0")
-        succeeded(call("estanet-export", stored / "checkpoint", "--fp16", "-o", bundle))
-    return bundle
-
-
 @pytest.mark.parametrize("wrong", [1.5, np.nan])
 def test_doctor_finds_an_extractor_that_the_gpu_miscomputes(
     filming, simulated_gpu, monkeypatch, wrong
 ):
     assert succeeded(call("estanet-doctor", filming)).stdout.count("features off by") == 5
-    bound = Kernel.bound
-
-    def miscalculating(kernel, gpu, addresses):
-        work, name = bound(kernel, gpu, addresses), kernel.outputs[0]
-        output = gpu.bytes_at(addresses[name], kernel.nbytes(name)).view("f4")
-        return work if name == "logits" else lambda: (work(), np.multiply(output, wrong, output))
-
-    monkeypatch.setattr(Kernel, "bound", miscalculating)
+    miscompute(monkeypatch, "extractor", wrong)
     result = call("estanet-doctor", filming)
     assert result.returncode == 1
     assert list(statuses(result).values())[:5] == ["right"] * 2 + ["WRONG"] * 3

@@ -6,7 +6,7 @@ from typing import Any
 
 from estanet.backends.hardware import has_gpu
 from estanet.backends.protocol import Backend
-from estanet.bundle import Bundle
+from estanet.bundle import GRAPH, Bundle
 from estanet.errors import BackendError
 from estanet.moved import search_path
 
@@ -28,7 +28,9 @@ def backend_module(name: str) -> Any:
 def open_backend(bundle: Bundle, name: str, threads: int) -> tuple[Backend, str]:
     """The backend, and why it was chosen."""
     if name != "auto":
-        return backend_module(name).open_backend(bundle, threads), "it was asked for"
+        module = backend_module(name)
+        require_graph(bundle, name)
+        return module.open_backend(bundle, threads), "it was asked for"
     if not (reason := _why_not_a_gpu(bundle)):
         refusals: list[str] = []
         for candidate in GPU_BACKENDS:
@@ -40,10 +42,20 @@ def open_backend(bundle: Bundle, name: str, threads: int) -> tuple[Backend, str]
     return backend_module("native").open_backend(bundle, threads), reason
 
 
+def require_graph(bundle: Bundle, backend: str) -> None:
+    if backend != "native" and GRAPH not in bundle:
+        raise BackendError(
+            f"{bundle.path} was exported with --cpu-only, so it has no {GRAPH} for the {backend} "
+            "backend; use native, or export it again without that"
+        )
+
+
 def _why_not_a_gpu(bundle: Bundle) -> str:
     """Imports no GPU package, so that a machine without a GPU loads at once."""
     if os.environ.get("ESTANET_KERNEL"):
         return "ESTANET_KERNEL names one of its kernels"
+    if GRAPH not in bundle:
+        return "the bundle was exported with --cpu-only"
     if bundle.precision == "int8":
         return "it is the fastest on a CPU, and the only backend that runs int8"
     return "" if has_gpu() else "it is the fastest on a CPU, and no NVIDIA GPU was found"

@@ -1,8 +1,10 @@
 """A bundle's check: frames stored at export, PyTorch's outputs for them, and the comparison."""
 
 import io
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,7 +13,6 @@ from estanet.backends.native import open_core
 from estanet.bundle import CHECK, Bundle
 from estanet.errors import BundleError
 from estanet.io.arrays import Array, Floats
-from estanet.model import Model
 from estanet.spec import DETECTORS, GRUS
 from estanet.verdict import ROW, row_of
 
@@ -36,7 +37,7 @@ class Reference:
     def stored_in(cls, bundle: Bundle) -> "Reference":
         shape = bundle.spec.shape
         try:
-            with np.load(io.BytesIO(bundle.read(CHECK))) as arrays:
+            with np.load(io.BytesIO(bundle.read_bytes(CHECK))) as arrays:
                 features = arrays["features"].reshape(-1, shape.features)
                 logits = arrays["logits"].reshape(len(features), len(DETECTORS), shape.classes)
                 return cls(features, logits, arrays["states"].reshape(sum(map(shape.width, GRUS))))
@@ -65,9 +66,13 @@ class Comparison:
         return logits_hold and states_hold and agreement >= LEAST_AGREEMENT[self.precision]
 
     def __str__(self) -> str:
+        return f"{self.backend} {self.figures}"
+
+    @property
+    def figures(self) -> str:
         limit = TOLERANCES[self.precision] * self.largest_logit
         return (
-            f"{self.backend} {self.precision}, {self.frames} frames: largest logit error "
+            f"{self.precision}, {self.frames} frames: largest logit error "
             f"{self.logit_error:.2g} (limit {limit:.2g}), "
             f"final state error {self.state_error:.2g}; verdict agreement: classes "
             f"{self.class_agreement:.2f}%, flags {self.flag_agreement:.2f}% "
@@ -85,25 +90,46 @@ def decide(bundle: Bundle, frames: Floats, logits: Floats) -> Array:
     return np.array(rows, ROW)
 
 
-def compare(model: Model, bundle: Bundle, reference: Reference) -> Comparison:
+class Streaming(Protocol):
+    """An estanet.Model, which this module lies below."""
+
+    @property
+    def backend(self) -> str: ...
+    @property
+    def precision(self) -> str: ...
+    def stream(self) -> Any: ...
+
+
+def compare(model: Streaming, bundle: Bundle, reference: Reference) -> Comparison:
     """Streams the reference's frames through a model that was loaded from `bundle`."""
     with model.stream() as stream:
-        timeline = stream.run(reference.features)
+        logits = stream.run(reference.features).logits
         snapshot = stream.snapshot()
-    expected = decide(bundle, reference.features, reference.logits)
-    state_error = np.inf
-    if np.isfinite(timeline.logits).all():
-        reader = _core.Stream(open_core(bundle, weights=False))
+    reader = _core.Stream(open_core(bundle, weights=False))
+    if np.isfinite(logits).all():  # else it has failed already, and its snapshot would be refused
         reader.restore(snapshot)
-        state_error = float(np.abs(np.concatenate(reader.states()) - reference.states).max())
+    states = reader.states()
+    return compare_outputs(model.backend, model.precision, bundle, reference, logits, states)
+
+
+def compare_outputs(
+    backend: str,
+    precision: str,
+    bundle: Bundle,
+    reference: Reference,
+    logits: Floats,
+    states: Sequence[Floats],
+) -> Comparison:
+    """Takes the (T, 4, C) logits and the final states that the reference's frames gave."""
+    found, expected = (decide(bundle, reference.features, x) for x in (logits, reference.logits))
     return Comparison(
-        model.backend,
-        model.precision,
-        len(timeline),
-        float(np.abs(timeline.logits - reference.logits).max()),
+        backend,
+        precision,
+        len(logits),
+        float(np.abs(logits - reference.logits).max()),
         float(np.abs(reference.logits).max()),
-        state_error,
+        float(np.abs(np.concatenate(states) - reference.states).max()),
         float(np.abs(reference.states).max()),
-        100 * float(np.mean(timeline.actions == expected["actions"])),
-        100 * float(np.mean(timeline.error == expected["error"])),
+        100 * float(np.mean(found["actions"] == expected["actions"])),
+        100 * float(np.mean(found["error"] == expected["error"])),
     )

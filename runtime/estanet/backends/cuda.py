@@ -11,7 +11,8 @@ from importlib.util import find_spec
 from typing import Any, TypeVar
 
 from estanet.backends import cuda_thread
-from estanet.backends.gpu import CLOSED, GpuBackend, Graphs, Program
+from estanet.backends.gpu import CLOSED, GpuBackend, Program
+from estanet.backends.graphs import Graphs
 from estanet.backends.hardware import ORDINAL, Gpu
 from estanet.backends.onnxruntime import import_onnxruntime, relu_graph
 from estanet.backends.packages import get_extra, gpu_unless
@@ -141,7 +142,7 @@ class Session:
         self._slots: list[_Slot] = []
         self._idle: list[int] = []  # indices of _slots
         self._graph_ids = itertools.count(1)
-        graph = bytes(bundle.read(name))
+        graph = bundle.read_bytes(name)
         try:
             self._open(graph, states, cuda_graphs=True)
         except BackendError as error:
@@ -152,6 +153,10 @@ class Session:
             return
         self._open(graph, states, cuda_graphs=False)
         log.warning("running without a CUDA graph: %s", cause)
+
+    @property
+    def build(self) -> str:
+        return f"ONNX Runtime {self._ort.__version__}"
 
     def program(self) -> "Lease":
         return Lease(self, self._call(self._take))

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import sys
 import weakref
 
 from estanet.errors import BackendError
@@ -32,4 +33,5 @@ def _keep_threaded() -> None:
         never_free(thing)
 
 
-os.register_at_fork(after_in_child=_keep_threaded)
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_keep_threaded)

@@ -3,48 +3,35 @@
 Finalizers free what the app drops, or leaves until exit.
 """
 
-import hashlib
 import logging
 import threading
 import weakref
 from collections.abc import Sequence
-from pathlib import Path
+from contextlib import closing
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from estanet.backends import GPU_BACKENDS, backend_module
+from estanet.backends.check import Reference, compare_outputs
+from estanet.backends.extractor_check import check_extractor
+from estanet.backends.first_load import require_right
+from estanet.backends.graphs import Graphs, LooseGraph
 from estanet.backends.hardware import has_gpu
 from estanet.backends.signature import Signature
 from estanet.backends.step_graph import GraphBackend, Network
-from estanet.bundle import GRAPH, Bundle
+from estanet.bundle import CHECK, GRAPH, Bundle
 from estanet.errors import BackendError, BundleError, InputError
-from estanet.io.arrays import Array, Floats
+from estanet.io.arrays import FLOAT32, Array, Floats
 from estanet.spec import DETECTORS, GRUS, STATES
+from estanet.video.features.bundled import BundledExtractor
 from estanet.video.features.description import GRAPH as EXTRACTOR
 
 log = logging.getLogger(__name__)
 
 CLOSED = "the model is closed"
 _ROUNDING = 0.01  # the most that a GPU's features may differ from the CPU's, of their length
-
-
-class LooseGraph:
-    """Stands in for a bundle, for an ONNX file that is in none."""
-
-    path = Path()
-
-    def __init__(self, graph: bytes) -> None:
-        self._graph = graph
-
-    def read(self, name: str) -> bytes:
-        return self._graph
-
-    def checksum(self, name: str) -> str:
-        return hashlib.sha256(self._graph).hexdigest()
-
-
-Graphs = Bundle | LooseGraph
 
 
 class Program(Network, Protocol):
@@ -63,6 +50,10 @@ class LoadedGraph(Protocol):
 
     device: str
     signature: Signature
+
+    @property
+    def build(self) -> str:
+        """Tells this compiled form of the file from any other, once a program has been made."""
 
     def program(self) -> Program: ...
     def close(self) -> None:
@@ -89,9 +80,14 @@ class GpuBackend(GraphBackend):
         try:
             self._check_shapes(bundle)
             self._graph.program().close()  # a GPU that cannot run it fails the load, not a stream
+            super().__init__(bundle)
+            if CHECK in bundle:
+                require_right(name, bundle, GRAPH, self._graph.build, lambda: self._check(bundle))
             if EXTRACTOR in bundle:
                 self.extractor = open_function(name, bundle, EXTRACTOR)
-            super().__init__(bundle)
+            if self.extractor and "extractor" in bundle.manifest:
+                check = partial(check_extractor, BundledExtractor(bundle, name, 1, self.extractor))
+                require_right(name, bundle, EXTRACTOR, self.extractor.build, lambda: check(bundle))
         except BaseException:
             self.close()
             raise
@@ -103,6 +99,19 @@ class GpuBackend(GraphBackend):
         if self.extractor:
             self.extractor.close()
         self._close()
+
+    def _check(self, bundle: Bundle) -> tuple[bool, str]:
+        reference = Reference.stored_in(bundle)
+        logits = np.empty_like(reference.logits)
+        states: list[Floats] = [
+            np.empty(each.size, FLOAT32) for each in self._graph.signature.states
+        ]
+        with closing(self._graph.program()) as program:
+            for t in range(len(logits)):
+                program.run(reference.features[t : t + 1], logits[t : t + 1])
+            program.read_states(states)
+        comparison = compare_outputs(self.name, self.precision, bundle, reference, logits, states)
+        return comparison.passed, comparison.figures
 
     def _check_shapes(self, bundle: Bundle) -> None:
         shape, signature = bundle.spec.shape, self._graph.signature
@@ -124,6 +133,7 @@ class Function:
         self.device = graph.device
         try:
             self._program = graph.program()
+            self.build = graph.build
         except BaseException:
             self.close()
             raise

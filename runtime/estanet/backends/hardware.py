@@ -2,6 +2,7 @@
 
 import ctypes
 import re
+import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
@@ -12,6 +13,7 @@ from estanet.errors import BackendError
 
 ORDINAL = 0  # CUDA_VISIBLE_DEVICES decides which GPU that is
 
+_DRIVER = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
 _DRIVER_REPORT = Path("/proc/driver/nvidia/version")
 _PACKAGE_LIST = Path("/var/lib/dpkg/status")
 _JETSON_RELEASE = Path("/etc/nv_tegra_release")
@@ -59,6 +61,11 @@ def gpu_size() -> str:
     return f"{count.value} multiprocessors, {memory.value / 2**30:.0f} GiB"
 
 
+def driver_version() -> str:
+    """Empty where Linux's report of it is missing."""
+    return _search(_DRIVER_REPORT, r"^NVRM version:.*?\s(\d+\.\d[\d.]*)\s")
+
+
 def pci_address() -> str:
     """Of the GPU that runs. NVML numbers GPUs in its own way, and ignores CUDA_VISIBLE_DEVICES."""
     libcuda, device = _open_device()
@@ -98,7 +105,7 @@ def describe() -> dict[str, str]:
         gpu = Gpu("", "", "")
     return {
         "gpu": gpu.name,
-        "driver": _search(_DRIVER_REPORT, r"^NVRM version:.*?\s(\d+\.\d[\d.]*)\s"),
+        "driver": driver_version(),
         "cuda": gpu.cuda,
         "tensorrt": _tensorrt_version(),
         "jetpack": _jetpack_version(),
@@ -110,7 +117,7 @@ def _open_device() -> tuple[Any, ctypes.c_int]:
         libcuda = _load_driver()
     except OSError as error:
         raise BackendError(
-            "no NVIDIA driver was found (libcuda.so.1), so there is no GPU to run on; "
+            f"no NVIDIA driver was found ({_DRIVER}), so there is no GPU to run on; "
             "install the driver, or use the native backend"
         ) from error
     device = ctypes.c_int()
@@ -127,7 +134,7 @@ def _check(status: int) -> None:
 
 
 def _load_driver() -> Any:
-    return ctypes.CDLL("libcuda.so.1")
+    return ctypes.CDLL(_DRIVER)
 
 
 def _tensorrt_version() -> str:
@@ -150,7 +157,7 @@ def _jetpack_version() -> str:
 def _search(path: Path, pattern: str) -> str:
     """The pattern's groups, joined by dots."""
     try:
-        found = re.search(pattern, path.read_text(errors="replace"), re.MULTILINE)
+        found = re.search(pattern, path.read_text(encoding="utf-8", errors="replace"), re.MULTILINE)
     except OSError:
         return ""
     return ".".join(found.groups()) if found else ""

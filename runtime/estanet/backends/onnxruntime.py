@@ -59,6 +59,11 @@ def _trial_failure() -> str:
     said = done.stderr.decode(errors="replace")
     if done.returncode and any(sign in said for sign in ("NumPy 1.", "_ARRAY_API", "multiarray")):
         return f"ONNX Runtime does not import with NumPy {np.__version__}: {_GET_NUMPY_1}"
+    if sys.platform == "win32" and done.returncode > 1:  # 1 is an exception, not a crash
+        return (
+            f"ONNX Runtime crashes as it starts (exit code {done.returncode:#x}); "
+            "install Microsoft's newest Visual C++ Redistributable, or another ONNX Runtime"
+        )
     if done.returncode >= 0:
         return ""
     how = f"{signal.strsignal(-done.returncode)}: {said.strip()[-200:]}".removesuffix(": ")
@@ -147,7 +152,7 @@ class OnnxRuntimeBackend(GraphBackend):
     device = "CPU"
 
     def __init__(self, bundle: Bundle, threads: int) -> None:
-        self._session = cpu_session(bytes(bundle.read(GRAPH)), threads)
+        self._session = cpu_session(bundle.read_bytes(GRAPH), threads)
         self._shape = bundle.spec.shape
         super().__init__(bundle)
 

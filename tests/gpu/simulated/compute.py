@@ -52,3 +52,16 @@ class Kernel:
 
 
 kernel_of = lru_cache(maxsize=4)(Kernel)
+
+
+def miscompute(patch, network, factor):
+    """From now on, the "detector" or the "extractor" gives its output times the factor."""
+    bound = Kernel.bound
+
+    def miscalculating(kernel, gpu, addresses):
+        work, name = bound(kernel, gpu, addresses), kernel.outputs[0]
+        output = gpu.bytes_at(addresses[name], kernel.nbytes(name)).view("f4")
+        is_meant = (name == "logits") == (network == "detector")
+        return (lambda: (work(), np.multiply(output, factor, output))) if is_meant else work
+
+    patch.setattr(Kernel, "bound", miscalculating)

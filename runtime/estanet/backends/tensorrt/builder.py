@@ -2,10 +2,10 @@
 
 import logging
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
-from estanet.backends.gpu import Graphs
+from estanet.backends.graphs import Graphs
 from estanet.backends.tensorrt.library import TensorRt
 from estanet.errors import BackendError
 
@@ -28,7 +28,10 @@ def build(toolkit: TensorRt, bundle: Graphs, name: str, afresh: bool = False) ->
 
     with ThreadPoolExecutor(1, "estanet-build") as thread:
         try:
-            return thread.submit(work).result()
+            plan = thread.submit(work)
+            while not wait([plan], 0.2).done:  # on Windows, Ctrl-C does not end a wait
+                pass
+            return plan.result()
         finally:
             stop.set()
 
@@ -36,7 +39,7 @@ def build(toolkit: TensorRt, bundle: Graphs, name: str, afresh: bool = False) ->
 def _build(
     toolkit: TensorRt, bundle: Graphs, name: str, afresh: bool, stop: threading.Event
 ) -> bytes:
-    trt, path, graph = toolkit.trt, bundle.path / name, bytes(bundle.read(name))
+    trt, path, graph = toolkit.trt, bundle.path / name, bundle.read_bytes(name)
     builder = toolkit.make(trt.Builder)
     # The flag's bit differs between versions.
     network = builder.create_network(1 << int(trt.NetworkDefinitionCreationFlag.STRONGLY_TYPED))

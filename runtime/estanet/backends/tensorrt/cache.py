@@ -10,17 +10,12 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from estanet.backends.gpu import Graphs
-from estanet.backends.hardware import gpu_size
+from estanet.backends.graphs import Graphs
 from estanet.bundle import Bundle
 from estanet.errors import InputError
 from estanet.io.atomic import replacing
 from estanet.io.user_cache import user_cache
-
-if TYPE_CHECKING:
-    from estanet.backends.tensorrt.library import TensorRt
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +31,7 @@ class Entry:
     def __init__(self, folders: Sequence[Path], stem: str, key: Sequence[str], suffix: str) -> None:
         self._folders = folders
         self._stem, self._suffix = stem, suffix
-        self._key = _digest("\n".join(key).encode())
+        self._key = digest("\n".join(key).encode())
 
     def load(self) -> Iterator[tuple[Path, bytes]]:
         """Each copy that is intact."""
@@ -46,7 +41,7 @@ class Entry:
             except OSError as error:
                 log.warning("cannot read %s: %s", path, error.strerror)
                 continue
-            if path.name == self._name(self._key, _digest(data)):
+            if path.name == self._name(self._key, digest(data)):
                 yield path, data
             else:
                 log.warning("%s is damaged, and will be rebuilt", path)
@@ -58,7 +53,7 @@ class Entry:
     def save(self, data: bytes) -> Path:
         older, causes = self._find(self._key), []
         for folder in self._folders:
-            path = folder / self._name(self._key, _digest(data))
+            path = folder / self._name(self._key, digest(data))
             try:
                 with replacing(path) as draft:
                     draft.write_bytes(data)
@@ -89,20 +84,20 @@ class Entry:
         return f"{self._stem}.{key}.{checksum}.{self._suffix}"
 
 
-def engine_entry(toolkit: "TensorRt", bundle: Graphs, name: str) -> Entry:
+def engine_entry(bundle: Graphs, name: str, key: Sequence[str], suffix: str) -> Entry:
     checksum = bundle.checksum(name)
-    folders = [*_inside(bundle), *(home / _digest(checksum.encode()) for home in _homes())]
-    return Entry(folders, _stem(name), [checksum, _RECIPE, *toolkit.engine_key()], toolkit.suffix)
+    folders = [*_inside(bundle), *(home / digest(checksum.encode()) for home in _homes())]
+    return Entry(folders, _stem(name), [checksum, _RECIPE, *key], suffix)
 
 
-def timing_entry(toolkit: "TensorRt", bundle: Graphs) -> Entry:
+def timing_entry(bundle: Graphs, key: Sequence[str]) -> Entry:
     """The user's folder comes first: timings speed up every model's build, and outlive exports."""
-    return Entry([*_homes(), *_inside(bundle)], "timing", toolkit.engine_key(), "cache")
+    return Entry([*_homes(), *_inside(bundle)], "timing", key, "cache")
 
 
-def kernels_entry(toolkit: "TensorRt", bundle: Graphs, name: str) -> Entry:
+def kernels_entry(bundle: Graphs, name: str, key: Sequence[str]) -> Entry:
     """The user's folder comes first: the kernels are for this GPU, and the bundle is portable."""
-    key = [bundle.checksum(name), _RECIPE, *toolkit.engine_key(), toolkit.gpu.name, gpu_size()]
+    key = [bundle.checksum(name), _RECIPE, *key]
     return Entry([*_homes(), *_inside(bundle)], _stem(name), key, "kernels")
 
 
@@ -120,5 +115,5 @@ def _homes() -> list[Path]:
     return [home / FOLDER] if home else []
 
 
-def _digest(data: bytes) -> str:
+def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:_DIGITS]

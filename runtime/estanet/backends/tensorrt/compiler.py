@@ -4,10 +4,12 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from estanet.backends.gpu import Graphs
+from estanet.backends import require_graph
+from estanet.backends.first_load import forget_results
+from estanet.backends.gpu import GpuBackend
+from estanet.backends.graphs import Graphs
 from estanet.backends.packages import get_extra
 from estanet.backends.tensorrt.builder import build
-from estanet.backends.tensorrt.cache import engine_entry
 from estanet.backends.tensorrt.engine import Engine
 from estanet.backends.tensorrt.library import TensorRt
 from estanet.backends.tensorrt.rtx import TensorRtForRtx
@@ -15,7 +17,7 @@ from estanet.bundle import GRAPH, Bundle
 from estanet.errors import BackendError, EstanetError, InputError
 from estanet.spec import STATES
 
-COMPILERS = {"tensorrt": TensorRt, "tensorrt-rtx": TensorRtForRtx}
+COMPILERS = {kind.backend: kind for kind in (TensorRt, TensorRtForRtx)}
 
 
 def compile_engines(
@@ -24,7 +26,11 @@ def compile_engines(
     """Builds an engine for each ONNX file that has none, and gives a line about each.
 
     It uses `backend`, or else each kind of TensorRT that is here. `force` builds every engine anew.
+    Where there is a GPU to run them, they are checked as at a first load.
     """
+    require_graph(bundle, backend or "tensorrt")
+    if force:
+        forget_results(bundle)
     others = [name for name in bundle.manifest["files"] if name.endswith(".onnx") and name != GRAPH]
     for toolkit in find_compilers(backend):
         for name in (GRAPH, *others):
@@ -36,6 +42,8 @@ def compile_engines(
             line = f"{'built' if built else 'found'} {file} ({size}) for {toolkit.target}"
             as_fp16 = name == GRAPH and bundle.precision == "int8"
             yield f"{line} (fp16: int8 is for the native backend)" if as_fp16 else line
+        if toolkit.can_run():
+            GpuBackend(toolkit.backend, bundle).close()
 
 
 def compile_if_possible(bundle: Bundle) -> str:
@@ -74,7 +82,7 @@ def engine_file(
     toolkit: TensorRt, bundle: Graphs, name: str, force: bool = False
 ) -> tuple[Path, bool]:
     """The cached engine of an ONNX file, and whether it had to be built."""
-    entry = engine_entry(toolkit, bundle, name)
+    entry = toolkit.engine_entry(bundle, name)
     if not force and (stored := next(entry.load(), None)):
         return stored[0], False
     plan = build(toolkit, bundle, name, afresh=force)

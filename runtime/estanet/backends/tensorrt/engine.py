@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from estanet.backends.gpu import CLOSED, Graphs
+from estanet.backends.gpu import CLOSED
+from estanet.backends.graphs import Graphs
 from estanet.backends.signature import Signature, Tensor
 from estanet.backends.tensorrt.builder import build
-from estanet.backends.tensorrt.cache import engine_entry
+from estanet.backends.tensorrt.cache import digest
 from estanet.backends.tensorrt.launcher import Launcher
 from estanet.backends.tensorrt.library import TensorRt
 from estanet.errors import InputError
@@ -26,6 +27,7 @@ class Engine:
         self._context = toolkit.context
         self.file: Path | None = None  # where it is cached
         self.built = False
+        self._checksum = ""
         self._lock = threading.RLock()  # guards the engine
         self._launchers: set[Launcher] = set()
         self._runtime: Any = None
@@ -41,6 +43,10 @@ class Engine:
         except BaseException:
             self.close()
             raise
+
+    @property
+    def build(self) -> str:
+        return f"{self._toolkit.name} {self._checksum} {self._executions.kernels_checksum}"
 
     def program(self) -> Launcher:
         with self._context, self._lock:
@@ -60,11 +66,11 @@ class Engine:
 
     def _load(self, bundle: Graphs, name: str) -> None:
         toolkit, source = self._toolkit, bundle.path / name
-        entry = engine_entry(toolkit, bundle, name)
+        entry = toolkit.engine_entry(bundle, name)
         for path, plan in entry.load():
             self._engine = self._runtime.deserialize_cuda_engine(plan)
             if self._engine is not None:
-                self.file = path
+                self.file, self._checksum = path, digest(plan)
                 return
             log.warning("TensorRT refuses %s, so it will be rebuilt: %s", path, toolkit.errors())
         for path in entry.stale():
@@ -73,7 +79,7 @@ class Engine:
         self._engine = self._runtime.deserialize_cuda_engine(plan)
         if self._engine is None:
             raise toolkit.failure(f"TensorRT cannot load the engine that it built from {source}")
-        self.built = True
+        self.built, self._checksum = True, digest(plan)
         try:
             self.file = entry.save(plan)
         except InputError as error:

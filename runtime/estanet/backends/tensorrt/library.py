@@ -9,10 +9,10 @@ from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any
 
-from estanet.backends.gpu import Graphs
+from estanet.backends.graphs import Graphs
 from estanet.backends.hardware import Gpu, board, gpu_size
 from estanet.backends.packages import get_extra, gpu_unless, import_package, lacking
-from estanet.backends.tensorrt.cache import timing_entry
+from estanet.backends.tensorrt.cache import Entry, engine_entry, timing_entry
 from estanet.backends.tensorrt.context import Context, primary_context
 from estanet.errors import BackendError
 
@@ -23,6 +23,8 @@ OLDEST_TENSORRT = (10, 3)
 
 class Executions:
     """Makes an engine's execution contexts, one for each stream."""
+
+    kernels_checksum = ""  # of any code that is made for the GPU after the engine loads
 
     def __init__(self, engine: Any) -> None:
         self._engine = engine
@@ -40,6 +42,7 @@ class Executions:
 class TensorRt:
     """It builds an engine by timing kernels on this machine's GPU, and runs it through pycuda."""
 
+    backend = "tensorrt"
     title = "TensorRT"
     suffix = "engine"
     captures_itself = False  # whether it makes its own CUDA graphs
@@ -74,6 +77,9 @@ class TensorRt:
         gpu = [self.gpu.name, self.gpu.capability, gpu_size(), board()]
         return [self.trt.__version__, *gpu, platform.system(), platform.machine()]
 
+    def engine_entry(self, bundle: Graphs, name: str) -> Entry:
+        return engine_entry(bundle, name, self.engine_key(), self.suffix)
+
     def can_run(self) -> bool:
         """Whether this machine has a GPU that its engines are for."""
         return True
@@ -85,7 +91,7 @@ class TensorRt:
     @contextmanager
     def configuring(self, config: Any, bundle: Graphs, afresh: bool) -> Iterator[None]:
         """Goes around one build. Timings of earlier builds speed it up, unless `afresh`."""
-        entry = timing_entry(self, bundle)
+        entry = timing_entry(bundle, self.engine_key())
         for data in (*(data for _, data in entry.load() if not afresh), b""):
             timings = config.create_timing_cache(data)
             if timings is not None and config.set_timing_cache(timings, ignore_mismatch=False):

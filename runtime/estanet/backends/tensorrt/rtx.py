@@ -10,11 +10,12 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property
 from typing import Any
 
-from estanet.backends.gpu import GpuBackend, Graphs
-from estanet.backends.hardware import Gpu, find_gpu, has_gpu
+from estanet.backends.gpu import GpuBackend
+from estanet.backends.graphs import Graphs
+from estanet.backends.hardware import Gpu, find_gpu, gpu_size, has_gpu
 from estanet.backends.packages import get_extra, gpu_unless, import_package, lacking
 from estanet.backends.tensorrt.bindings import driver_on
-from estanet.backends.tensorrt.cache import Entry, kernels_entry
+from estanet.backends.tensorrt.cache import Entry, digest, kernels_entry
 from estanet.backends.tensorrt.context import Context, primary_context
 from estanet.backends.tensorrt.engine import Engine
 from estanet.backends.tensorrt.library import Executions, TensorRt, release_of
@@ -37,7 +38,9 @@ class CachedExecutions(Executions):
         self._config.cuda_graph_strategy = trt.CudaGraphStrategy.WHOLE_GRAPH_CAPTURE
         self._kernels = self._config.create_runtime_cache()
         # It refuses kernels that were made under another driver. They are then made again.
-        self._stored = any(self._kernels.deserialize(data) for _, data in entry.load())
+        taken = (digest(data) for _, data in entry.load() if self._kernels.deserialize(data))
+        self.kernels_checksum = next(taken, "")
+        self._stored = bool(self.kernels_checksum)
         self._config.set_runtime_cache(self._kernels)
 
     def create(self) -> Any:
@@ -46,6 +49,7 @@ class CachedExecutions(Executions):
     def warmed(self) -> None:
         if not self._stored and (kernels := self._kernels.serialize()) is not None:
             self._entry.save_if_possible(bytes(kernels))
+            self.kernels_checksum = digest(bytes(kernels))
         self._stored = True
 
     def close(self) -> None:
@@ -57,6 +61,7 @@ class CachedExecutions(Executions):
 class TensorRtForRtx(TensorRt):
     """It looks for the GPU only when something is to run."""
 
+    backend = "tensorrt-rtx"
     title = "TensorRT for RTX"
     suffix = "rtx.engine"
     captures_itself = True
@@ -102,7 +107,8 @@ class TensorRtForRtx(TensorRt):
         yield
 
     def executions(self, engine: Any, bundle: Graphs, name: str) -> Executions:
-        return CachedExecutions(engine, self.trt, kernels_entry(self, bundle, name))
+        key = [*self.engine_key(), self.gpu.name, gpu_size()]
+        return CachedExecutions(engine, self.trt, kernels_entry(bundle, name, key))
 
 
 def open_backend(bundle: Bundle, threads: int) -> GpuBackend:
