@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Annotated, NoReturn
+from typing import Annotated, NoReturn, TextIO
 
 import typer
 
@@ -52,8 +52,7 @@ def command(function: Callable[..., None], extra: str | None = None) -> Callable
             logging.getLogger(package).setLevel(logging.INFO)
             logging.getLogger(package).propagate = False
         for stream in (sys.stdout, sys.stderr):
-            if hasattr(stream, "reconfigure"):
-                stream.reconfigure(errors="backslashreplace", line_buffering=True)
+            _set_up(stream)
         try:
             typer.main.get_command(app)()
         except EstanetError as error:
@@ -71,6 +70,15 @@ def command(function: Callable[..., None], extra: str | None = None) -> Callable
             _fail("out of memory")
 
     return main
+
+
+def _set_up(stream: TextIO) -> None:
+    if not hasattr(stream, "reconfigure"):
+        return
+    # Windows gives a pipe or a file its old code page, which has few of the world's letters.
+    if sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING"):
+        stream.reconfigure(encoding="utf-8")
+    stream.reconfigure(errors="backslashreplace", line_buffering=True, newline="\n")
 
 
 def _plain(message: object) -> str:

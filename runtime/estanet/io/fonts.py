@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 from collections.abc import Iterable
 from functools import cache, lru_cache
 from pathlib import Path
@@ -14,8 +15,9 @@ log = logging.getLogger(__name__)
 _FOLDERS = (
     *("/usr/share/fonts", "/usr/local/share/fonts", "~/.fonts", "~/.local/share/fonts"),
     *("/System/Library/Fonts", "/Library/Fonts", "~/Library/Fonts"),
+    *("${WINDIR}/Fonts", "${LOCALAPPDATA}/Microsoft/Windows/Fonts"),
 )
-_USUAL = ("DejaVuSans", "Arial Unicode")
+_USUAL = ("DejaVuSans", "Arial Unicode", "segoeui")
 _STYLES = ("bold", "italic", "oblique", "light", "thin", "black", "mono", "serif", "condensed")
 _NO_LETTER = "\U0010fffe"  # every font draws it as its box for a missing letter
 
@@ -35,8 +37,9 @@ def fonts_for(names: Iterable[str]) -> list[Path]:
             missing -= drawn
     if lacking := sorted(letter for letter in missing if not letter.isascii()):
         log.warning(
-            "no installed font has %s; install one, as with: apt install fonts-noto",
+            "no installed font has %s; install one, %s",
             "".join(lacking[:12]),
+            "as with: apt install fonts-noto" if sys.platform == "linux" else "such as Noto Sans",
         )
     return chosen
 
@@ -61,7 +64,7 @@ def _installed() -> list[Path]:
     """Plain upright ones first. LastResort has a sign for each script, and no letters."""
     paths = [
         Path(folder, name)
-        for root in _FOLDERS
+        for root in map(os.path.expandvars, _FOLDERS)
         for folder, _, names in os.walk(os.path.expanduser(root))  # noqa: PTH111, as a service may have no home
         for name in names
         if name.lower().endswith((".ttf", ".ttc", ".otf")) and "LastResort" not in name

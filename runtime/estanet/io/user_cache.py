@@ -1,11 +1,16 @@
 import os
+import sys
 from pathlib import Path
 
 
 def user_cache() -> Path | None:
     """Our folder in the user's cache. A service's account may have none."""
-    root = Path(os.environ.get("XDG_CACHE_HOME", ""))
+    for variable in ("XDG_CACHE_HOME", *(["LOCALAPPDATA"] if sys.platform == "win32" else [])):
+        if (root := Path(os.environ.get(variable, ""))).is_absolute():
+            return root / "estanet"
     try:
-        return (root if root.is_absolute() else Path.home() / ".cache") / "estanet"
+        return (
+            Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache") / "estanet"
+        )
     except RuntimeError:
         return None
