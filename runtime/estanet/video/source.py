@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from estanet.spec import check_range
 from estanet.video.capture.address import Source, parse_source
-from estanet.video.capture.decoding import check_fps
+from estanet.video.capture.decoding import OnPacket, check_fps
 from estanet.video.capture.file import open_file
 from estanet.video.capture.live import Receiver, live_pictures
 from estanet.video.capture.picture import Picture
@@ -46,19 +46,22 @@ def pictures(
     retry: bool = False,
     on_state: Callable[[bool, str], None] | None = None,
     on_wait: Callable[[], None] | None = None,
+    on_packet: OnPacket = None,
 ) -> Generator[tuple[Picture, int], None, None]:
     """As `watch`, but nothing is converted to RGB until it is asked for.
 
-    The last three are for live sources. With `retry`, one that has never opened is tried again
+    The last four are for live sources. With `retry`, one that has never opened is tried again
     too, and not refused. `on_state(is_up, cause)` is called when it comes up or goes down; the
     cause never holds a password. `on_wait()` is called ten times a second while no picture comes.
-    Both are called in the caller's thread.
+    Both are called in the caller's thread. `on_packet(packet)` gets each of the video's compressed
+    packets, in the decoder's thread, before it is decoded or skipped.
     """
     check_fps(fps)
     check_range("threads", threads, 1024)
     source, stop = parse_source(source), stop or threading.Event()
     if source.is_live:
-        yield from live_pictures(Receiver(source, fps, threads, retry), stop, on_state, on_wait)
+        receiver = Receiver(source, fps, threads, retry, on_packet)
+        yield from live_pictures(receiver, stop, on_state, on_wait)
         return
     if source.is_file:
         recorded = open_file(source).pictures(fps, threads, source.decoder or "cpu")
@@ -80,6 +83,7 @@ def follow(
     retry: bool = False,
     on_state: Callable[[bool, str], None] | None = None,
     on_wait: Callable[[], None] | None = None,
+    on_packet: OnPacket = None,
 ) -> Generator[tuple[Picture, list["Verdict"]], None, None]:
     """Steps a stream through `pictures`, and gives each with the verdicts of its frames.
 
@@ -93,6 +97,7 @@ def follow(
         retry=retry,
         on_state=on_state,
         on_wait=on_wait,
+        on_packet=on_packet,
     )
     with closing(seen):
         for picture, frames in seen:

@@ -13,8 +13,8 @@ from urllib.parse import parse_qs, unquote, urlsplit
 from estanet.errors import InputError
 from estanet.io.names import key_of
 from estanet.io.text import read_json
+from estanet.video.capture.file import VIDEO_SUFFIXES
 from estanet_train.data.segments import Segment, parse_time, tidy
-from estanet_train.data.videos import VIDEO_SUFFIXES
 
 log = logging.getLogger(__name__)
 

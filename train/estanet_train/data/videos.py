@@ -8,11 +8,7 @@ from pathlib import Path
 
 from estanet.errors import InputError
 from estanet.io.names import loose, nearest
-
-VIDEO_SUFFIXES = (
-    *(".mp4", ".mov", ".m4v", ".mkv", ".webm", ".avi", ".mts", ".m2ts", ".ts", ".mpg", ".mpeg"),
-    *(".wmv", ".flv", ".3gp", ".ogv", ".mxf", ".mjpeg", ".mjpg", ".h264", ".264"),
-)
+from estanet.video.capture.file import VIDEO_SUFFIXES
 
 
 def name_of(video: Path) -> str:

@@ -6,23 +6,28 @@ import math
 import os
 import re
 import stat
+import sys
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from estanet.errors import InputError
+from estanet.extras import require
 
 log = logging.getLogger(__name__)
 
-STDIN = "/dev/stdin"
+STDIN = "/dev/stdin"  # on Windows too
+TLS_PORTS = {"https": 443, "rtsps": 322, "rtmps": 443}
 
-_URL = re.compile(r"(?P<scheme>[A-Za-z][\w+.-]*://)(?P<rest>.*)", re.DOTALL)
+_USUAL_SCHEMES = ("rtsp", "rtsps", "http", "https")
+_WINDOWS_PIPE = re.compile(r"[\\/]{2}[^\\/]+[\\/]pipe[\\/].+", re.IGNORECASE)
+_URL = re.compile(r"(?P<scheme>[A-Za-z][\w+.-]+://)(?P<rest>.*)", re.DOTALL)  # C:// is a drive
 _HOST = re.compile(r"(\[[\da-fA-F:.]+\]|[\w.-]+)(:\d{1,5})?(?=$|[/?#])")
 _OPTIONS = {  # that each kind of source takes
     "file": ("rate", "realtime", "loop", "decoder"),
     "pipe": ("rate", "live", "size", "format", "decoder"),
     "camera": ("rate", "size", "format", "decoder"),
-    "stream": ("rate", "transport", "decoder"),
+    "stream": ("rate", "transport", "decoder", "certificate"),
 }
 _VALUES = {  # an option's pattern, and an example
     "rate": (r"=\d+(\.\d+)?(/[1-9]\d*)?", "rate=30"),
@@ -30,6 +35,7 @@ _VALUES = {  # an option's pattern, and an example
     "format": (r"=\w+", "format=nv12"),
     "transport": (r"=(tcp|udp)", "transport=tcp or transport=udp"),
     "decoder": (r"=\w+", "decoder=cpu"),
+    "certificate": (r"=.+", "certificate=camera.pem"),
     **{switch: ("", f"{switch}, with no value") for switch in ("live", "realtime", "loop")},
 }
 _FORMATS = {  # V4L2's and GStreamer's names, and FFmpeg's
@@ -53,6 +59,13 @@ class Source:
     live: bool = False
     realtime: bool = False
     loop: bool = False
+    certificate: Path | None = None
+
+    @property
+    def scheme(self) -> str:
+        """Of a URL; otherwise empty."""
+        url = _URL.match(self.location)
+        return url["scheme"].removesuffix("://") if url else ""
 
     @property
     def name(self) -> str:
@@ -75,8 +88,12 @@ def parse_source(source: "str | int | os.PathLike[str] | Source") -> Source:
         return source
     location, options = _split(str(source))
     location = STDIN if location == "-" else location
+    if url := _URL.match(location):
+        location = url["scheme"].lower() + url["rest"]  # FFmpeg knows no RTSP://
     parsed = Source(location, _kind(location))
-    if not _URL.match(location) and parsed.kind != "camera" and public_name(location) != location:
+    if url:
+        _check_scheme(parsed.scheme)
+    elif parsed.kind != "camera" and public_name(location) != location:
         raise InputError(f"{parsed.name} is not a URL; start it with rtsp:// or http://")
     for option in options:
         parsed = _with_option(parsed, option)
@@ -84,14 +101,31 @@ def parse_source(source: "str | int | os.PathLike[str] | Source") -> Source:
         raise InputError(
             f"raw frames on {parsed.name} need both options, as in #size=1280x720&format=nv12"
         )
-    if parsed.transport and not location.lower().startswith("rtsp://"):
+    if parsed.transport and parsed.scheme != "rtsp":
         raise InputError(f"{parsed.name} is not RTSP, so it has no transport; remove that option")
+    if parsed.certificate and parsed.scheme not in TLS_PORTS:
+        raise InputError(f"{parsed.name} takes no certificate; start it with rtsps:// or https://")
     return parsed
+
+
+def _check_scheme(scheme: str) -> None:
+    """Asks FFmpeg, which is allowed no protocol here, and so connects to nothing."""
+    if scheme in _USUAL_SCHEMES:
+        return
+    av = require("av")
+    try:
+        av.open(f"{scheme}://", container_options={"protocol_whitelist": "none"}).close()
+    except av.error.ProtocolNotFoundError:
+        near = difflib.get_close_matches(scheme, [*_USUAL_SCHEMES, "rtmp"], 1, 0.7)
+        cure = f"did you mean {near[0]}://?" if near else "start it with rtsp:// or http://"
+        raise InputError(f"no URL that starts with {scheme}:// can be read here; {cure}") from None
+    except av.FFmpegError:
+        pass  # it is known
 
 
 def is_camera(source: str) -> bool:
     return bool(re.fullmatch(r"/dev/(video|v4l/).+", source)) or (
-        source.isascii() and source.isdigit() and not _exists(source)
+        bool(re.fullmatch(r"[0-9]+|video=.+", source)) and not _exists(source)
     )
 
 
@@ -105,7 +139,7 @@ def public_name(source: str) -> str:
         return f"camera {source}"
     url = _URL.match(source)
     if not url:
-        is_mistyped_url = re.search(r":.*@", source) and not _exists(source)
+        is_mistyped_url = re.search(r"(?<!^[A-Za-z]):.*@", source) and not _exists(source)
         return "the address with a password" if is_mistyped_url else source
     login, _, place = url["rest"].rpartition("@")
     host = _HOST.match(place)
@@ -132,7 +166,12 @@ def _split(text: str) -> tuple[str, list[str]]:
 
 
 def _exists(name: str) -> bool:
-    return os.access(name, os.F_OK)  # unlike Path.exists, it takes a long URL too
+    # Unlike Path.exists, it takes a long URL too. On Windows, a look at a pipe would use it up.
+    return not _is_windows_pipe(name) and os.access(name, os.F_OK)
+
+
+def _is_windows_pipe(name: str) -> bool:
+    return sys.platform == "win32" and (name == STDIN or bool(_WINDOWS_PIPE.fullmatch(name)))
 
 
 def _kind(location: str) -> str:
@@ -140,6 +179,8 @@ def _kind(location: str) -> str:
         return "camera"
     if _URL.match(location):
         return "stream"
+    if _is_windows_pipe(location):
+        return "pipe"
     try:
         mode = Path(location).stat().st_mode
         if stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode) or stat.S_ISCHR(mode):
@@ -166,6 +207,8 @@ def _with_option(source: Source, option: str) -> Source:
     if not re.fullmatch(pattern, equals + text, re.ASCII) or getattr(source, key):
         raise InputError(f"cannot read {source.name}'s option {key}; write it once, as {example}")
     value: Any = _FORMATS.get(text, text) if equals else True
+    if key == "certificate":
+        value = Path(option.partition("=")[2])
     if key == "rate":
         frames, _, seconds = text.partition("/")
         value = checked_rate(float(frames) / float(seconds or 1))

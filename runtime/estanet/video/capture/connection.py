@@ -1,6 +1,6 @@
 """Opens one connection to a camera, a stream or a live pipe."""
 
-import re
+import errno
 import sys
 import threading
 from collections.abc import Iterator
@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from estanet.extras import require
 from estanet.video.capture.address import Source
-from estanet.video.capture.decoding import hardware_decoder
+from estanet.video.capture.decoding import hardware_decoder, open_input
 from estanet.video.capture.pipe import Pipe, raw_format
+from estanet.video.capture.tls import distrust, tls_options
 
 if TYPE_CHECKING:
     from av.container import InputContainer
@@ -34,7 +35,7 @@ def ways_in(source: Source) -> list[Source]:
     """The source, and then what to try if it gives no picture: UDP, and decoding on the CPU."""
     ways = [source]
     # TCP comes first, since UDP loses packets, and with them whole pictures.
-    if source.location.lower().startswith("rtsp://") and not source.transport:
+    if source.scheme == "rtsp" and not source.transport:
         ways.append(replace(source, transport="udp"))
     if (
         source.kind in ("camera", "stream")
@@ -61,7 +62,7 @@ def connect(source: Source, ended: threading.Event) -> Iterator["InputContainer"
                 target = {"file": pipe, "container_options": _QUICK_START} | raw
             else:
                 target = _camera(source) if source.kind == "camera" else _stream(source)
-            yield stack.enter_context(av.open(**target, metadata_errors="ignore", hwaccel=hardware))
+            yield stack.enter_context(open_input(**target, hwaccel=hardware))
         return
     except (av.error.ExitError, TimeoutError):
         failure: OSError = ConnectionError("it does not answer")
@@ -70,28 +71,48 @@ def connect(source: Source, ended: threading.Event) -> Iterator["InputContainer"
         refusals = (errors.HTTPUnauthorizedError, errors.HTTPForbiddenError, ConnectionRefusedError)
         kind = ConnectionRefusedError if isinstance(error, refusals) else ConnectionError
         failure = kind(error.strerror or "it cannot be read")
+        if error.errno == errno.EIO and (cause := distrust(source)):  # FFmpeg does not say why
+            failure = ConnectionRefusedError(cause)
     raise failure from None  # FFmpeg's error holds the URL
 
 
 def _camera(source: Source) -> dict[str, Any]:
     address, rate = source.location, source.rate and f"{source.rate:g}"
-    options = {"video_size": source.size}
-    if sys.platform == "darwin":
-        form = "avfoundation"
-        options |= {"framerate": rate or "30", "pixel_format": source.format}
+    options = {"video_size": source.size, "framerate": rate or None}
+    # DirectShow and AVFoundation take pixel formats only, and choose MJPEG where a size needs it.
+    pixels = None if source.format in ("mjpeg", "h264") else source.format
+    if sys.platform == "win32":
+        form, address = "dshow", _directshow_name(address)
+        options |= {"pixel_format": pixels, "rtbufsize": "64M"}  # the default holds no 1080p frame
+    elif sys.platform == "darwin":
+        form, address = "avfoundation", address.removeprefix("video=")
+        options |= {"framerate": rate or "30", "pixel_format": pixels}
     else:
-        form, address = "v4l2", f"/dev/video{address}" if address.isdigit() else address
-        options |= {"framerate": rate or None, "input_format": source.format}
+        form, address = "v4l2", address.removeprefix("video=")
+        address = f"/dev/video{address}" if address.isdigit() else address
+        options |= {"input_format": source.format}
     chosen = {key: value for key, value in options.items() if value}
     return {"file": address, "format": form, "container_options": chosen, "timeout": _TIMEOUTS}
 
 
+def _directshow_name(address: str) -> str:
+    """DirectShow has no numbers for its cameras, so they are counted in the order of its list."""
+    if not address.isdigit():
+        return address
+    av = require("av")
+    if not hasattr(av, "enumerate_input_devices"):
+        raise OSError(errno.ENOSYS, "PyAV before 17 cannot count cameras, so write video=NAME")
+    found = [each for each in av.enumerate_input_devices("dshow") if "video" in each.media_types]
+    if int(address) >= len(found):
+        listed = ", ".join(f"{number} is {each.description}" for number, each in enumerate(found))
+        raise OSError(errno.ENODEV, f"there is no such camera ({listed or 'none was found'})")
+    return f"video={found[int(address)].name}"
+
+
 def _stream(source: Source) -> dict[str, Any]:
-    if re.match(r"https?://|[^:]*$", source.location, re.IGNORECASE):
-        options, timeouts = _QUICK_START | _WEB, _SEGMENT_TIMEOUTS
-    elif source.location.lower().startswith("rtsp"):
-        options = _QUICK_START | _RTSP | {"rtsp_transport": source.transport or "tcp"}
-        timeouts = _TIMEOUTS
-    else:
-        options, timeouts = _QUICK_START, _TIMEOUTS
+    options, timeouts = _QUICK_START | tls_options(source), _TIMEOUTS
+    if source.scheme in ("http", "https", ""):  # with none, it is a playlist on this machine
+        options, timeouts = options | _WEB, _SEGMENT_TIMEOUTS
+    elif source.scheme in ("rtsp", "rtsps"):
+        options |= _RTSP | {"rtsp_transport": source.transport or "tcp"}
     return {"file": source.location, "container_options": options, "timeout": timeouts}

@@ -4,7 +4,7 @@ import math
 import queue
 import sys
 import threading
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing, suppress
 from fractions import Fraction
 from functools import cache
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from av.container import InputContainer
 
 Item = TypeVar("Item")
+OnPacket = Callable[["Packet[Any]"], None] | None
 
 _ROUNDING = 0.0015  # seconds; Matroska keeps times to the millisecond
 _HIGHEST_RATE = 240
@@ -27,6 +28,15 @@ _SPLICED = ("mpegts", "mpeg", "hls")  # their timestamps may leap where two piec
 # Seconds. A longer leap is a break in the timestamps, and no still picture.
 _LONGEST_STILL, _LONGEST_SPLICED_STILL = 600.0, 10.0
 _HARDWARE = ("cuda", "videotoolbox", "vaapi", "d3d11va")
+
+
+def open_input(**arguments: Any) -> "InputContainer":
+    """av.open, for a video whose title may be in any encoding. PyAV 19 needs no telling."""
+    av = require("av")
+    if int(av.__version__.partition(".")[0]) < 19:
+        arguments["metadata_errors"] = "ignore"
+    container: InputContainer = av.open(**arguments)
+    return container
 
 
 def video_track(
@@ -42,7 +52,8 @@ def video_track(
         if counts:
             moves = 10 * counts.get(track.index, 0) > max(counts.get(t.index, 0) for t in tracks)
         else:  # a cover is stored as a photograph is
-            moves = track.codec_context is None or track.name not in ("mjpeg", "png", "bmp", "webp")
+            codec = track.codec_context
+            moves = codec is None or codec.name not in ("mjpeg", "png", "bmp", "webp")
         return moves, track.codec_context is not None, bool(track.disposition & flags.default)
 
     track = max(tracks, key=merit)
@@ -52,9 +63,10 @@ def video_track(
 
 
 def packets(container: "InputContainer", *tracks: "VideoStream") -> Iterator["Packet[Any]"]:
+    av = require("av")  # not later: a generator may be closed at exit, when nothing can be imported
     try:
         yield from container.demux(*tracks)
-    except require("av").InvalidDataError:
+    except av.InvalidDataError:
         if container.format.name != "mpjpeg":  # which has no proper end
             raise
 

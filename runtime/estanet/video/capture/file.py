@@ -16,8 +16,10 @@ from estanet.io.text import clock
 from estanet.video.capture.address import Source, checked_rate
 from estanet.video.capture.decoding import (
     Clock,
+    OnPacket,
     Timing,
     hardware_decoder,
+    open_input,
     packet_time,
     packets,
     video_track,
@@ -31,6 +33,14 @@ if TYPE_CHECKING:
     from av.container import InputContainer
 
 log = logging.getLogger(__name__)
+
+# What a search of a folder takes for a video. A file that is named is read whatever its suffix.
+VIDEO_SUFFIXES = (
+    *(".mp4", ".mov", ".m4v", ".mkv", ".webm", ".avi", ".mts", ".m2ts", ".ts", ".mpg", ".mpeg"),
+    *(".wmv", ".asf", ".flv", ".f4v", ".3gp", ".3g2", ".ogv", ".mxf", ".vob", ".dv", ".y4m"),
+    *(".mjpeg", ".mjpg", ".h264", ".264", ".h265", ".265", ".hevc", ".m2v", ".m2t", ".dav"),
+    *(".nut", ".ivf", ".qt", ".divx", ".mod", ".tod"),
+)
 
 _MISSING = 0.5  # seconds that a whole file may lack of the length in its header
 
@@ -77,15 +87,17 @@ class VideoFile:
             yield from (picture.rgb() for picture in pictures)
 
     def pictures(
-        self, fps: float, threads: int = 1, decoder: str = "cpu"
+        self, fps: float, threads: int = 1, decoder: str = "cpu", on_packet: OnPacket = None
     ) -> Generator[Picture, None, None]:
         """What a player shows at 0, 1 / fps, 2 / fps and so on."""
-        return decoded_ahead(self._pictures(fps, threads, decoder), threads)
+        return decoded_ahead(self._pictures(fps, threads, decoder, on_packet), threads)
 
-    def _pictures(self, fps: float, threads: int, decoder: str) -> Generator[Picture, None, None]:
+    def _pictures(
+        self, fps: float, threads: int, decoder: str, on_packet: OnPacket
+    ) -> Generator[Picture, None, None]:
         with self._open(decoder) as container:
             track = next(each for each in container.streams.video if each.index == self._track)
-            sampler = Sampler(self._name, self._timing, fps, self._stamps)
+            sampler = Sampler(self._name, self._timing, fps, self._stamps, on_packet)
             yield from sampler.pictures(container, track, threads)
 
     @contextmanager
@@ -96,7 +108,7 @@ class VideoFile:
                 raise InputError(f"{self._name} is empty; copy or record it again")
             # An absolute path cannot be taken for a protocol, as "take:1.mp4" would be.
             path = str(self.path.absolute())
-            with av.open(path, metadata_errors="ignore", hwaccel=hardware) as container:
+            with open_input(file=path, hwaccel=hardware) as container:
                 yield container
         except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
             raise InputError(f"cannot read {self._name}: {error.strerror}") from error

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 
 from estanet.errors import InputError
 from estanet.extras import require
-from estanet.video.capture.address import STDIN, Source
+from estanet.video.capture.address import STDIN, Source, parse_source
 from estanet.video.capture.connection import connect, ways_in
 from estanet.video.capture.decoding import (
+    OnPacket,
     Timing,
     frames_until,
     hardware_decoder,
@@ -24,6 +25,8 @@ from estanet.video.capture.picture import Picture
 from estanet.video.capture.pipe import raw_format
 from estanet.video.capture.playout import Playout, arrivals
 from estanet.video.capture.sampling import Sampler
+from estanet.video.capture.tls import check_certificate
+from estanet.video.features.preprocessing import Pixels
 
 if TYPE_CHECKING:
     from av import VideoStream
@@ -42,15 +45,19 @@ _BETWEEN_NOTICES = 60.0
 class Receiver(threading.Thread):
     """Connects, and connects again, and keeps the newest picture and the model's clock."""
 
-    def __init__(self, source: Source, fps: float, threads: int, retry: bool) -> None:
+    def __init__(
+        self, source: Source, fps: float, threads: int, retry: bool, on_packet: OnPacket = None
+    ) -> None:
         super().__init__(name="estanet-live", daemon=True)
         require("av")
         hardware_decoder(source.decoder or "cpu")  # what no retry could mend is refused here
         if source.kind == "pipe":
             raw_format(source)
+        if source.certificate:
+            check_certificate(source.certificate)
         self._file = open_file(source) if source.is_file else None
         self._source, self._fps, self._threads, self._retry = source, fps, threads, retry
-        self._ways = ways_in(source)
+        self._ways, self._on_packet = ways_in(source), on_packet
         self._began: float | None = None  # when the first picture came
         self._offset: float | None = None  # the model's time at this connection's first picture
         self._arrived = time.monotonic()  # of the last picture
@@ -74,10 +81,10 @@ class Receiver(threading.Thread):
     def run(self) -> None:
         try:
             if self._file:
-                decoder = self._source.decoder or "cpu"
-                self._play(self._file.pictures(self._fps, self._threads, decoder))
+                how = self._fps, self._threads, self._source.decoder or "cpu", self._on_packet
+                self._play(self._file.pictures(*how))
                 while self._source.loop and not self.ended.is_set():
-                    self._play(self._file.pictures(self._fps, self._threads, decoder))
+                    self._play(self._file.pictures(*how))
             else:
                 self._keep_connected()
         except Exception as error:  # raised again in the caller's thread
@@ -144,20 +151,20 @@ class Receiver(threading.Thread):
             track = video_track(container, source.name)
             timing = Timing(container, track, source.rate)
             is_hls = container.format.name == "hls"
-            is_download = source.location.lower().startswith("http") and timing.states_rate
+            is_download = source.scheme.startswith("http") and timing.states_rate
             if not (container.duration if is_hls else is_download and (container.size or 0) > 0):
                 self._decode(source, container, track, timing)
                 return False
             if not self.due:  # else it has been seen, as HLS that was live until now has
                 self._tell(f"{source.name} is a recording, so it is played once, in real time")
-                sampler = Sampler(source.name, timing, self._fps)
+                sampler = Sampler(source.name, timing, self._fps, on_packet=self._on_packet)
                 self._play(sampler.pictures(container, track, self._threads))
             return True
 
     def _decode(
         self, source: Source, container: "InputContainer", track: "VideoStream", timing: Timing
     ) -> None:
-        track.thread_type = "SLICE"  # each frame thread would hold one frame back
+        track.codec_context.thread_type = "SLICE"  # each frame thread would hold one frame back
         track.codec_context.thread_count = self._threads
         if source.kind == "camera":
             self._compare_with_request(track, timing)
@@ -167,7 +174,7 @@ class Receiver(threading.Thread):
         lead = 0 if timing.is_known else 0.5 / self._fps
         playout = Playout(timing, container.format.name == "hls", self.ended)
         with closing(arrivals(container, track)) as packets:
-            for frame, seconds in playout.frames(packets, track):
+            for frame, seconds in playout.frames(packets, track, self._on_packet):
                 if source.transport != self._source.transport:
                     self._tell(f"{source.name} sends no video over TCP, so UDP is used")
                 if source.decoder != self._source.decoder:
@@ -178,7 +185,8 @@ class Receiver(threading.Thread):
 
     def _compare_with_request(self, track: "VideoStream", timing: Timing) -> None:
         """A driver takes the nearest mode that it has, without a word."""
-        source, size, rate = self._source, f"{track.width}x{track.height}", 1 / timing.usual
+        source, codec, rate = self._source, track.codec_context, 1 / timing.usual
+        size = f"{codec.width}x{codec.height}"
         if source.size not in (None, size):
             self._tell(f"{source.name} does not offer {source.size}, and gives {size}")
         if source.rate and not math.isclose(rate, source.rate, rel_tol=0.01):
@@ -252,3 +260,13 @@ def live_pictures(
         if receiver.dropped > told:
             log.warning("dropped %d of %d frames to stay live", receiver.dropped, receiver.due)
         receiver.join(1.0)  # one that waits for a silent camera ends at its timeout
+
+
+def watch_live(
+    address: str, fps: float, threads: int, stop: threading.Event
+) -> Generator[tuple[Pixels, int], None, None]:
+    """Release 0.1's name for `estanet.video.watch` on a live source."""
+    receiver = Receiver(parse_source(address), fps, threads, retry=False)
+    with closing(live_pictures(receiver, stop, None, None)) as seen:
+        for picture, frames in seen:
+            yield picture.rgb(), frames

@@ -25,6 +25,12 @@ _SCALERS = {  # Pillow's name for a filter, and FFmpeg's for the nearest one
     "box": "area",
     "hamming": "bilinear",
 }
+_BT709, _BT601, _UNTAGGED = 1, 6, (0, 2, 3)  # FFmpeg's numbers for colour matrices
+
+
+def is_hd(width: int, height: int) -> bool:
+    """Whether players take its colours for BT.709, if it has no tag."""
+    return width >= 1280 or height >= 720
 
 
 class Picture:
@@ -37,6 +43,8 @@ class Picture:
         """`aspect` is a stored pixel's width over its height."""
         self.arrived = time.monotonic()  # when it was decoded, or played
         self._frame = frame
+        if int(frame.colorspace) in _UNTAGGED and not frame.format.is_rgb:
+            frame.colorspace = _BT709 if is_hd(frame.width, frame.height) else _BT601
         self._transposed, self._flips_x, self._flips_y = _orientation(frame)
         self._square_width = max(1, round(frame.width * aspect))
         size = self._square_width, frame.height
@@ -46,9 +54,8 @@ class Picture:
     def rgb(self) -> NDArray[np.uint8]:
         """(height, width, 3). It is converted once, so copy it before drawing on it."""
         if self._rgb is None:
-            converter = _converter(threading.get_ident())
-            frame = converter.reformat(self._frame, self._square_width, format="rgb24")
-            self._rgb = self._upright(frame.to_ndarray())
+            width, height = self._frame.width, self._frame.height
+            self._rgb = self._converted(f"{width}:{height}:0:0", self._square_width, height)
         return self._rgb
 
     def scaled(
@@ -67,21 +74,27 @@ class Picture:
             across, down, width, height = down, across, height, width
         frame = self._frame
         (x, wide), (y, high) = _span(*across, frame.width), _span(*down, frame.height)
-        graph = _scaler(
-            threading.get_ident(),
-            f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}:time_base=1/1"
-            f":colorspace={int(frame.colorspace)}:range={int(frame.color_range)}",
-            f"{wide}:{high}:{x}:{y}:exact=1",
-            # Without full_chroma_int, neighbours share a colour and all is two levels too dark.
-            f"{width}:{height}:threads=1:flags=full_chroma_int+{_SCALERS[filter]}",
-        )
-        graph.push(frame)
-        return np.ascontiguousarray(self._upright(graph.pull().to_ndarray()))
+        # Without full_chroma_int, neighbours share a colour and all is two levels too dark.
+        flags = f"full_chroma_int+{_SCALERS[filter]}"
+        return np.ascontiguousarray(self._converted(f"{wide}:{high}:{x}:{y}", width, height, flags))
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.rgb(), dtype) if copy else np.asarray(self.rgb(), dtype)
 
-    def _upright(self, stored: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    def _converted(
+        self, crop: str, width: int, height: int, flags: str = "bilinear"
+    ) -> NDArray[np.uint8]:
+        """Upright RGB. The arguments are in stored pixels."""
+        frame = self._frame
+        graph = _scaler(
+            threading.get_ident(),
+            f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}:time_base=1/1"
+            f":colorspace={int(frame.colorspace)}:range={int(frame.color_range)}",
+            f"{crop}:exact=1",
+            f"{width}:{height}:threads=1:flags={flags}",  # threads would not outlive a fork
+        )
+        graph.push(frame)
+        stored: NDArray[np.uint8] = graph.pull().to_ndarray()
         turned = stored.swapaxes(0, 1) if self._transposed else stored
         return turned[:: -1 if self._flips_y else 1, :: -1 if self._flips_x else 1]
 
@@ -103,17 +116,14 @@ def _span(start: float, end: float, is_flipped: bool, size: int) -> tuple[int, i
     return first, max(1, min(size, round(end * size)) - first)
 
 
-# Setting these up costs more than using them, and each serves one thread at a time.
-@lru_cache(maxsize=64)
-def _converter(thread: int) -> Any:
-    return require("av.video.reformatter").VideoReformatter()
-
-
+# Setting one up costs more than using it, and each serves one thread at a time.
 @lru_cache(maxsize=128)
 def _scaler(thread: int, stored: str, crop: str, scale: str) -> Any:
     graph = require("av.filter").Graph()
     if hasattr(graph, "threads"):  # older PyAV starts idle threads
         graph.threads = 1
-    stages = ("buffer", stored), ("crop", crop), ("scale", scale), ("format", "rgb24")
+    # The scaler refuses some of these tags, which cameras fill with any number.
+    untag = "setparams", "color_primaries=unknown:color_trc=unknown"
+    stages = ("buffer", stored), untag, ("crop", crop), ("scale", scale), ("format", "rgb24")
     graph.link_nodes(*(graph.add(*stage) for stage in stages), graph.add("buffersink")).configure()
     return graph

@@ -2,12 +2,14 @@
 
 import logging
 import os
+import queue
 import select
+import sys
 import tempfile
 import threading
 import time
 from collections.abc import Generator
-from contextlib import closing
+from contextlib import closing, suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -15,7 +17,7 @@ from typing import Any
 from estanet.errors import InputError
 from estanet.extras import require
 from estanet.video.capture.address import STDIN, Source
-from estanet.video.capture.decoding import Timing, hardware_decoder, video_track
+from estanet.video.capture.decoding import Timing, hardware_decoder, open_input, video_track
 from estanet.video.capture.file import VideoFile, missing_rate, note_unused_rate
 from estanet.video.capture.picture import Picture
 from estanet.video.capture.sampling import Sampler, decoded_ahead
@@ -23,44 +25,95 @@ from estanet.video.capture.sampling import Sampler, decoded_ahead
 log = logging.getLogger(__name__)
 
 _POLL = 0.1  # seconds
-_HEAD = 1024  # bytes
+_HEAD, _PART = 1024, 32768  # bytes
 _MOST_LAG = 5.0  # seconds
+
+
+class _Polled:
+    """Reads what has come, or gives None after a short wait."""
+
+    def __init__(self, location: str) -> None:
+        assert sys.platform != "win32"
+        # A plain open would wait for a writer.
+        flags = os.O_RDONLY | os.O_NONBLOCK
+        self.descriptor = os.dup(0) if location == STDIN else os.open(location, flags)
+        self._waiting = select.poll()
+        self._waiting.register(self.descriptor, select.POLLIN)
+
+    def take(self) -> bytes | None:
+        return os.read(self.descriptor, _PART) if self._waiting.poll(1000 * _POLL) else None
+
+    def close(self) -> None:
+        os.close(self.descriptor)
+
+
+class _Pumped:
+    """The same for Windows, which cannot poll a pipe: a thread waits in the reader's place."""
+
+    def __init__(self, location: str) -> None:
+        binary = getattr(os, "O_BINARY", 0)  # Python has made standard input binary already
+        self.descriptor = os.dup(0) if location == STDIN else os.open(location, binary)
+        self._parts: queue.Queue[bytes] = queue.Queue(2)
+        self._closed = threading.Event()
+        self._pump = threading.Thread(target=self._fill, name="estanet-pipe", daemon=True)
+
+    def take(self) -> bytes | None:
+        if self._pump.ident is None:
+            self._pump.start()
+        try:
+            return self._parts.get(timeout=_POLL)
+        except queue.Empty:
+            return None
+
+    def close(self) -> None:
+        """Closing would wait for a read that is under way, so the thread does it."""
+        self._closed.set()
+        if self._pump.ident is None:
+            os.close(self.descriptor)
+        with suppress(queue.Empty):
+            self._parts.get_nowait()
+
+    def _fill(self) -> None:
+        while not self._closed.is_set():
+            try:
+                part = os.read(self.descriptor, _PART)
+            except OSError:  # the writer has gone
+                part = b""
+            self._parts.put(part)
+        os.close(self.descriptor)
+
+
+_Reader: type[_Polled | _Pumped] = _Pumped if sys.platform == "win32" else _Polled
 
 
 class Pipe:
     """A file for FFmpeg to read. It ends as soon as one of `stops` is set, even while silent."""
 
     def __init__(self, source: Source, *stops: threading.Event) -> None:
-        self._source, self._stops, self._head = source, stops, b""
-        if source.location == STDIN:
-            self._descriptor = os.dup(0)
-        else:  # a plain open would wait for a writer
-            self._descriptor = os.open(source.location, os.O_RDONLY | os.O_NONBLOCK)
-        if os.isatty(self._descriptor):
+        self._stops, self._head = stops, b""
+        self._reader = _Reader(source.location)
+        if os.isatty(self._reader.descriptor):
             self.close()
             raise InputError(f"{source.name} is a terminal; pipe a video into it")
 
     def read(self, size: int) -> bytes:
-        if self._head:
-            part, self._head = self._head[:size], self._head[size:]
-            return part
-        waiting = select.poll()
-        waiting.register(self._descriptor, select.POLLIN)
-        while not any(stop.is_set() for stop in self._stops):
-            if waiting.poll(1000 * _POLL):
-                return os.read(self._descriptor, size)
-        return b""
+        while not self._head and not any(stop.is_set() for stop in self._stops):
+            if (part := self._reader.take()) == b"":
+                break
+            self._head = part or b""
+        part, self._head = self._head[:size], self._head[size:]
+        return part
 
     def peek(self) -> bytes:
         """The first bytes, which `read` will give again."""
         head = b""
         while len(head) < _HEAD and (part := self.read(_HEAD)):
             head += part
-        self._head = head
+        self._head = head + self._head
         return head
 
     def close(self) -> None:
-        os.close(self._descriptor)
+        self._reader.close()
 
 
 def raw_format(source: Source) -> dict[str, Any]:
@@ -106,14 +159,14 @@ def _read(
             if not head:
                 raise InputError(f"{name} is empty; check the program that writes to it")
             if head[4:8] == b"ftyp" and b"moov" not in head:  # an MP4 with its index at the end
-                with tempfile.NamedTemporaryFile(prefix="estanet-") as copy:
-                    copy.writelines(iter(lambda: pipe.read(2**20), b""))
-                    copy.flush()
-                    video = VideoFile(Path(copy.name), source.rate, name)
+                with tempfile.TemporaryDirectory(prefix="estanet-") as folder:
+                    with (copy := Path(folder, "piped.mp4")).open("wb") as file:
+                        file.writelines(iter(lambda: pipe.read(_PART), b""))
+                    video = VideoFile(copy, source.rate, name)
                     yield from video.pictures(fps, threads, decoder)
                 return
             hardware = hardware_decoder(decoder)
-            with av.open(pipe, metadata_errors="ignore", hwaccel=hardware, **raw) as container:
+            with open_input(file=pipe, hwaccel=hardware, **raw) as container:
                 track = video_track(container, name)
                 timing = Timing(container, track, source.rate)
                 if not timing.is_known:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from estanet.extras import require
-from estanet.video.capture.decoding import Clock, Timing, in_thread, packets
+from estanet.video.capture.decoding import Clock, OnPacket, Timing, in_thread, packets
 
 if TYPE_CHECKING:
     from av import Packet, VideoFrame, VideoStream
@@ -44,7 +44,7 @@ class Playout:
         self.is_too_slow = False
 
     def frames(
-        self, arrivals: Iterable[Arrival], track: "VideoStream"
+        self, arrivals: Iterable[Arrival], track: "VideoStream", on_packet: OnPacket = None
     ) -> Generator[tuple["VideoFrame", float], None, None]:
         """With seconds since the first. A decoder that lags skips to a later key frame."""
         av, skipping = require("av"), False
@@ -53,6 +53,8 @@ class Playout:
             lag = time.monotonic() - due
             if self._ended.wait(max(0, -lag)):
                 return
+            if on_packet and packet.size:
+                on_packet(packet)
             skipping = lag > _MOST_LAG or (skipping and not packet.is_keyframe)
             self.is_too_slow |= skipping
             if not skipping:
@@ -61,15 +63,15 @@ class Playout:
                         yield frame, self._time(frame, due)
 
     def _schedule(self, packet: "Packet[Any]", arrived: float) -> float:
-        """When to decode it: at once, unless the source has a habit of pausing."""
+        """When to decode it: at once, unless the source often pauses."""
         if arrived - self._arrived > _SHORTEST_PAUSE:
             self._pauses.append((arrived - self._arrived, arrived))
         while self._pauses and self._pauses[0][1] < arrived - _MEMORY:
             self._pauses.popleft()
-        # The second longest, since one stall is no habit.
-        habit = heapq.nlargest(2, [0.0, 0.0, *(length for length, _ in self._pauses)])[1]
+        # The second longest, since one stall says nothing of the next.
+        usual = heapq.nlargest(2, [0.0, 0.0, *(length for length, _ in self._pauses)])[1]
         timing = self._timing
-        self._patience = max(self._least_patience, 1.5 * habit * timing.is_known)
+        self._patience = max(self._least_patience, 1.5 * usual * timing.is_known)
         stamp, slack = timing.decoding_stamp(packet), timing.slack(packet.is_keyframe)
         filmed = self._packet_clock.advance(stamp, timing.usual, timing.longest, slack)
         even = self._due + (filmed - self._filmed) * _CATCHING_UP

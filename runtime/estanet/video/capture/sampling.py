@@ -9,6 +9,7 @@ from estanet.errors import InputError
 from estanet.extras import require
 from estanet.video.capture.decoding import (
     Clock,
+    OnPacket,
     Timing,
     frames_before,
     in_thread,
@@ -29,17 +30,23 @@ _AHEAD = 4  # pictures
 
 class Sampler:
     def __init__(
-        self, name: object, timing: Timing, fps: float, stamps: Sequence[float] = ()
+        self,
+        name: object,
+        timing: Timing,
+        fps: float,
+        stamps: Sequence[float] = (),
+        on_packet: OnPacket = None,
     ) -> None:
         """With `stamps`, those of all frames in rising order, unused B-frames are not decoded."""
         self._name, self._timing, self._fps, self._stamps = name, timing, fps, stamps
+        self._on_packet = on_packet
         self._start: float | None = None  # the first frame's timestamp, once frames may be skipped
 
     def pictures(
         self, container: "InputContainer", track: "VideoStream", threads: int
     ) -> Generator[Picture, None, None]:
         """At 0, 1 / fps, 2 / fps and so on."""
-        track.thread_type = "AUTO"
+        track.codec_context.thread_type = "AUTO"
         track.codec_context.thread_count = threads
         given = 0
         for frame, until in self._shown_until(self._decode(container, track)):
@@ -53,7 +60,10 @@ class Sampler:
     def _decode(self, container: "InputContainer", track: "VideoStream") -> Iterator["VideoFrame"]:
         """Passes over a glitch, as players do. A camera's recording often starts with one."""
         av, good, bad = require("av"), 0, 0
+        is_h264 = track.codec_context.name == "h264"
         for packet in packets(container, track):
+            if self._on_packet and packet.size:
+                self._on_packet(packet)
             if self._start is not None:
                 track.codec_context.skip_frame = "NONREF" if self._is_unused(packet) else "DEFAULT"
             try:
@@ -66,7 +76,7 @@ class Sampler:
             if frames and not good:
                 bad = 0  # those before the first key frame
                 # Elsewhere, half a picture or a higher layer may need what is skipped.
-                if self._stamps and track.name == "h264" and not frames[0].interlaced_frame:
+                if self._stamps and is_h264 and not frames[0].interlaced_frame:
                     self._start = self._timing.stamp(frames[0])
             good += len(frames)
             yield from frames

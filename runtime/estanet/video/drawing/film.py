@@ -25,6 +25,7 @@ _IN_PIECES = {  # of a second each, with no index at the end to wait for
     "flush_packets": "1",
 }
 _LONGEST_SIDE = 1920  # pixels; encoding more would slow the run
+_BT601 = 6  # FFmpeg's number for the matrix that it converts with; untagged HD is shown as BT.709
 _ALERT_SECONDS = 4.0
 _MOST_ALERTS = 3
 
@@ -65,7 +66,8 @@ class Film:
         self._track = self._track or self._add_track(image)
         oldest = verdict.frame - _ALERT_SECONDS * self._spec.fps
         self._alerts = [each for each in self._alerts[-_MOST_ALERTS:] if each[0] >= oldest]
-        size, alerts = (self._track.width, self._track.height), [each[1] for each in self._alerts]
+        encoder, alerts = self._track.codec_context, [each[1] for each in self._alerts]
+        size = encoder.width, encoder.height
         rgb = image.scaled(None, *size) if isinstance(image, Picture) else image
         seen = self._seen(*size) if self._seen else None
         drawn = draw_verdict(rgb, size, self._spec, verdict, alerts, seen)
@@ -81,8 +83,9 @@ class Film:
         sides = (image.height, image.width) if isinstance(image, Picture) else image.shape[:2]
         scale = min(1, _LONGEST_SIDE / max(sides))
         # 4:2:0 needs even sides.
-        track.height, track.width = (max(2, int(side * scale) // 2 * 2) for side in sides)
-        track.pix_fmt = "yuv420p"
+        encoder = track.codec_context
+        encoder.height, encoder.width = (max(2, int(side * scale) // 2 * 2) for side in sides)
+        encoder.pix_fmt, encoder.colorspace = "yuv420p", _BT601
         return track
 
 
