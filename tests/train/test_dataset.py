@@ -102,8 +102,8 @@ def test_labels_may_be_one_hot_or_numbers(data, form):
     [
         ("config.yaml", "fps: 5", "fps: fast", "line 3: fps is 'fast'"),
         ("config.yaml", "fps: 5", "fps: 1,000", "comma"),
-        ("config.yaml", "fps: 5", "fps: [5]", "single value"),
-        ("config.yaml", "fps: 5", "fps: 5\nfps: 6", "lines 3 and 4"),
+        ("config.yaml", "fps: 5", "fps: [5]", "takes one value"),
+        ("config.yaml", "fps: 5", "fps: 5\nfps: 6", "line 4: fps is on line 3 too"),
         ("config.yaml", "fps: 5", "fps: 'x", "not valid YAML"),
         ("config.yaml", "fps: 5", "use_smoothing: maybe", "True or False"),
         ("config.yaml", "fps: 5", "num_layers: 2", "must be 1"),

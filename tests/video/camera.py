@@ -3,6 +3,7 @@
 import base64
 import re
 import socket
+import ssl
 import struct
 import threading
 import time
@@ -22,10 +23,16 @@ _SDP = (
 )
 
 
+def secured(listener, certificate):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, certificate.with_suffix(".key"))
+    return context.wrap_socket(listener, server_side=True)
+
+
 class Camera:
     """Films `draw(seconds since it was made)` in real time. It ends after `lifetime` seconds."""
 
-    def __init__(self, draw=scene, fps=30, lifetime=60, tcp_refusal=None):
+    def __init__(self, draw=scene, fps=30, lifetime=60, tcp_refusal=None, certificate=None):
         """With `tcp_refusal`, the status that it answers to TCP, it sends over UDP alone."""
         self._draw, self._fps, self._tcp_refusal = draw, fps, tcp_refusal
         self._udp = socket.socket(type=socket.SOCK_DGRAM)
@@ -33,10 +40,13 @@ class Camera:
         self._began = time.monotonic()
         self._deadline = self._began + lifetime
         self._listener = socket.create_server(("127.0.0.1", 0))
+        if certificate:
+            self._listener = secured(self._listener, certificate)
         self._listener.settimeout(0.05)
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self.host = f"127.0.0.1:{self._listener.getsockname()[1]}"
-        self.url = f"rtsp://admin:{PASSWORD}@{self.host}/live?token={PASSWORD}"
+        scheme = "rtsps" if certificate else "rtsp"
+        self.url = f"{scheme}://admin:{PASSWORD}@{self.host}/live?token={PASSWORD}"
         self.is_cut = False  # then it hangs up on everyone
         self.plays = 0
 
@@ -111,7 +121,7 @@ class Camera:
 
 
 @contextmanager
-def web_server(answer):
+def web_server(answer, certificate=None):
     """Gives its URL. `answer(path)` is a content type, and bytes or an iterator of bytes."""
 
     class Handler(BaseHTTPRequestHandler):
@@ -130,8 +140,11 @@ def web_server(answer):
             pass
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        if certificate:
+            server.socket = secured(server.socket, certificate)
+            server.handle_error = lambda *_: None  # a client that only shakes hands
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         try:
-            yield f"http://127.0.0.1:{server.server_port}"
+            yield f"{'https' if certificate else 'http'}://127.0.0.1:{server.server_port}"
         finally:
             server.shutdown()

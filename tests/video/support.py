@@ -15,6 +15,10 @@ STEPS = ("fill", "stir", "pour")
 SECONDS = 2  # a step
 SIDE = 16  # of the backbones' input
 WIDTH = 24  # of their output
+_QUICK = {
+    "libx264": {"preset": "superfast", "crf": "12"},
+    "libvpx-vp9": {"crf": "12", "cpu-used": "8", "deadline": "realtime"},
+}
 
 
 def scene(seconds, size=(48, 64)):
@@ -32,12 +36,11 @@ def write_video(path, times=None, draw=scene, *, fps=30, codec="libx264", turn=0
     times = np.arange(SECONDS * len(STEPS) * fps) / fps if times is None else times
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     with av.open(str(path), "w", container_options=options) as container:
-        quick = {"preset": "superfast", "crf": "12", "cpu-used": "8", "deadline": "realtime"}
-        track = container.add_stream(codec, rate=fps, options=quick)
-        track.height, track.width, _ = np.rot90(draw(0), -turn // 90).shape
-        track.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
-        track.codec_context.time_base = Fraction(1, 600)
-        track.codec_context.thread_count = 1
+        track = container.add_stream(codec, rate=fps, options=_QUICK.get(codec, {}))
+        encoder = track.codec_context
+        encoder.height, encoder.width, _ = np.rot90(draw(0), -turn // 90).shape
+        encoder.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
+        encoder.time_base, encoder.thread_count = Fraction(1, 600), 1
         if turn:
             track.set_display_rotation(turn)
         for seconds in times:

@@ -1,5 +1,7 @@
 """Video files become upright images at the model's rate."""
 
+import subprocess
+import sys
 import threading
 from fractions import Fraction
 
@@ -167,6 +169,29 @@ def test_leaving_the_loop_ends_the_decoding_thread(tmp_path):
     assert len(set(threading.enumerate()) - before) == 1
     images.close()
     assert set(threading.enumerate()) <= before
+
+
+UNFINISHED = """
+import sys
+from estanet.video import pictures, watch
+path = sys.argv[1]
+loops = [watch(path, 10), watch(path, 10, threads=2), pictures(path + "#loop", 10), watch("-", 10)]
+for each in loops:
+    next(each)
+"""
+
+
+def test_a_program_may_exit_in_the_middle_of_its_loops(tmp_path):
+    path = write_video(tmp_path / "a.ts")
+    line = [sys.executable, "-c", UNFINISHED, path]
+    result = subprocess.run(line, input=path.read_bytes(), capture_output=True, timeout=60)
+    assert (result.returncode, result.stderr) == (0, b"")
+
+
+def test_a_title_in_any_encoding_is_no_obstacle(tmp_path):
+    path = write_video(tmp_path / "a.mp4")
+    path.write_bytes(path.read_bytes().replace(b"Lavf", b"\xe9\xff\xfe\x80"))
+    assert len(list(watch(path, 10))) == 60
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from PIL import Image
 
 from estanet import InputError
 from estanet.video import pictures, watch
-from estanet.video.capture import decoding, playout
+from estanet.video.capture import address, connection, decoding, playout
 from estanet.video.capture.address import parse_source, public_name
 from estanet.video.capture.decoding import Clock, Timing
 from tests.support import assert_refused, call, program, succeeded
@@ -260,6 +260,54 @@ def test_a_local_camera_is_asked_for_its_size_rate_and_format(tmp_path, monkeypa
     assert "does not offer 30 FPS, and gives 10" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("system", "source", "form", "name"),
+    [
+        ("win32", "1", "dshow", "video=@device_pnp_2"),
+        ("win32", "video=USB Camera", "dshow", "video=USB Camera"),
+        ("darwin", "1", "avfoundation", "1"),
+        ("darwin", "video=USB Camera", "avfoundation", "USB Camera"),
+    ],
+)
+def test_other_systems_find_a_camera_by_number_or_name(
+    tmp_path, monkeypatch, system, source, form, name
+):
+    path, asked, real_open = write_video(tmp_path / "a.mp4", [0, 0.1], fps=10), {}, av.open
+    devices = [
+        SimpleNamespace(name=f"@device_pnp_{n}", description=f"thing {n}", media_types=[kind])
+        for n, kind in enumerate(("video", "audio", "video"))
+    ]
+    monkeypatch.setattr(av, "open", lambda **given: asked.update(given) or real_open(str(path)))
+    monkeypatch.setattr(av, "enumerate_input_devices", lambda form: devices, raising=False)
+    monkeypatch.setattr(connection, "sys", SimpleNamespace(platform=system))
+    next(watch(f"{source}#size=64x48&format=nv12", 10))
+    assert (asked["file"], asked["format"]) == (name, form)
+    assert asked["container_options"]["pixel_format"] == "nv12"
+    if system == "win32":
+        with pytest.raises(InputError, match=r"no such camera \(0 is thing 0, 1 is thing 2\)"):
+            next(watch("2", 10))
+
+
+def test_drive_letters_and_pipes_of_windows(monkeypatch):
+    monkeypatch.setattr(address, "sys", SimpleNamespace(platform="win32"))
+    for path in (r"C:\Мои видео\take 1.mp4", "C://videos/a.mp4", r"D:\line@2\a.mp4"):
+        source = parse_source(f"{path}#loop")
+        assert (source.kind, source.name, source.loop) == ("file", path, True)
+    assert {parse_source(each).kind for each in ("-", r"\\.\pipe\camera#live")} == {"pipe"}
+
+
+def test_each_packet_of_a_live_source_is_handed_over_and_the_old_name_still_works(tmp_path):
+    path, sizes = write_video(tmp_path / "a.mp4", np.arange(9) / 30), []
+    list(pictures(f"{path}#realtime", 10, on_packet=lambda packet: sizes.append(packet.size)))
+    with av.open(str(path)) as container:
+        assert sizes == [packet.size for packet in container.demux() if packet.size]
+    from estanet.video.live import watch_live
+
+    with Camera() as camera:
+        image, _ = next(watch_live(camera.url.replace("rtsp", "RTSP"), 10, 1, threading.Event()))
+    assert image.shape == (48, 64, 3)
+
+
 def test_hardware_decodes_live_video_where_a_device_opens(monkeypatch):
     asked, real_open = [], av.open
     monkeypatch.setattr(decoding, "_opens", lambda device: device == "cuda")
@@ -298,6 +346,9 @@ def test_the_cpu_takes_over_from_hardware_that_fails(monkeypatch, caplog):
         ("97#rate=5&rate=6", "write it once"),
         ("a.mp4#loop=no", "with no value"),
         ("a.mp4#transport=udp", "no option 'transport'"),
+        ("rstp://127.0.0.1/main", r"starts with rstp:// can be read here; did you mean rtsp://\?"),
+        ("camera://127.0.0.1", "start it with rtsp://"),
+        ("rtsp://127.0.0.1#certificate=a.pem", "takes no certificate"),
         ("gone#live", "gone does not exist"),
         ("http://127.0.0.1/#transport=udp", "is not RTSP"),
         (f"rtsp://127.0.0.1/?pw=a#{PASSWORD}&rate=5", "no option by that name"),
@@ -309,7 +360,8 @@ def test_a_wrong_option_is_refused(text, words):
 
 
 @pytest.mark.parametrize(
-    "text", ["rtsp://u:p#live@127.0.0.1/a", "rtsp://127.0.0.1/pw=a#b", "take#2.mp4"]
+    "text",
+    ["rtsp://u:p#live@127.0.0.1/a", "rtsp://127.0.0.1/pw=a#b", "udp://127.0.0.1:9", "take#2.mp4"],
 )
 def test_a_mark_in_a_password_or_a_name_starts_no_options(text):
     assert parse_source(text).location == text

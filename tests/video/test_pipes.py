@@ -12,6 +12,7 @@ import pytest
 
 from estanet import InputError
 from estanet.video import pictures, watch
+from estanet.video.capture import pipe
 from tests.support import program, succeeded
 from tests.video.support import read_rows, scene, write_video
 
@@ -20,6 +21,8 @@ needs_gstreamer = pytest.mark.skipif(not shutil.which("gst-launch-1.0"), reason=
 
 @pytest.fixture
 def fifo(tmp_path):
+    if not hasattr(os, "mkfifo"):
+        pytest.skip("needs mkfifo")
     os.mkfifo(tmp_path / "pipe")
     return tmp_path / "pipe"
 
@@ -52,6 +55,21 @@ def test_a_video_in_a_pipe_gives_the_pictures_of_its_file(tmp_path, fifo, name, 
     )
     assert len(piped) == 60
     np.testing.assert_array_equal(piped, stored)
+
+
+def test_the_reader_for_windows_gives_the_same_pictures_and_can_be_stopped(
+    tmp_path, fifo, monkeypatch
+):
+    monkeypatch.setattr(pipe, "_Reader", pipe._Pumped)
+    path = write_video(tmp_path / "a.mp4")
+    feed(fifo, path.read_bytes())
+    piped, stored = ([image for image, _ in watch(each, 10)] for each in (fifo, path))
+    np.testing.assert_array_equal(piped, stored)
+    os.mkfifo(silent := tmp_path / "silent")
+    stop = threading.Event()
+    threading.Timer(0.2, stop.set).start()
+    with silent.open("r+b", buffering=0):
+        assert list(watch(silent, 10, stop=stop)) == []
 
 
 def test_a_dash_is_standard_input(trained, tmp_path):

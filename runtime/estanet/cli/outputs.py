@@ -9,7 +9,7 @@ import os
 from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
@@ -119,7 +119,7 @@ class Report:
         if self._film:
             self._film.announce(alerts)
         for alert in alerts:
-            self._print(json.dumps(asdict(alert)) if self._as_json else alert_line(alert))
+            self._print(json.dumps(alert.to_json()) if self._as_json else alert_line(alert))
 
     def close_run(self, run: Run | None) -> None:
         if run is None:

@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import SplitResult, unquote, urlsplit
 
 from estanet.errors import InputError
-from estanet.station.yaml_file import Setting, read_settings
+from estanet.io.yaml_file import Setting, read_settings
 from estanet.video.capture.address import parse_source
 from estanet.video.features.region import Region, as_region
 

@@ -8,11 +8,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from estanet.errors import InputError
 from estanet.io.names import key_of, unknown_key
-from estanet.io.text import read_text
+from estanet.io.yaml_file import Setting, read_settings
 from estanet.spec import DEFAULT_FPS, MAX_CLASSES, MAX_WIDTH, MAX_WINDOW, Rule, Spec
 
 log = logging.getLogger(__name__)
@@ -151,44 +148,22 @@ def read_config(data: Path) -> Config:
     values, entries = {}, _entries(path)
     if unused := [key for key in entries if key in _UNUSED_KEYS]:
         log.info("%s: only the authors' code uses these keys: %s", path, ", ".join(unused))
-    for key, (line, text) in entries.items():
+    for key, entry in entries.items():
         if key in unused:
             continue
         if key not in _PARSERS:
-            unknown_key(f"{path}, line {line}", key, _PARSERS)
-        elif text is None:
-            raise InputError(f"{path}, line {line}: {key} must be a single value")
-        elif text.lower() not in ("", "null", "none", "~"):
+            unknown_key(f"{path}, line {entry.line}", key, _PARSERS)
+        elif not entry.is_empty and (text := entry.text().strip()).lower() != "none":
             try:
                 values[key] = _PARSERS[key](text)
             except ValueError as error:
-                message = f"{path}, line {line}: {key} is {text!r}; it must be {error}"
-                raise InputError(message) from error
+                raise entry.refusal(f"{key} is {text!r}; it must be {error}") from error
     return Config(path, **values, given=frozenset(values))
 
 
-def _entries(path: Path) -> dict[str, tuple[int, str | None]]:
-    """Each key's line and text. Values stay text: YAML would read 1e-4 as one, and 010 as 8."""
-    text = re.sub("[\t\xa0]", " ", read_text(path, limit=1 << 20))
-    text = text.translate(
-        str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
-    )  # from word processors
-    try:
-        root = yaml.compose(text, yaml.BaseLoader)
-    except (yaml.YAMLError, RecursionError) as error:
-        mark = getattr(error, "problem_mark", None)
-        where = f"{path}, line {mark.line + 1}" if mark else path
-        raise InputError(f"{where}: not valid YAML; write one 'key: value' a line") from error
-    if not isinstance(root, yaml.MappingNode):
-        what = "empty" if root is None else "not a config"
-        raise InputError(f"{path} is {what}; write one 'key: value' a line")
-    entries: dict[str, tuple[int, str | None]] = {}
-    for name, value in root.value:
-        line = name.start_mark.line + 1
-        if not isinstance(name, yaml.ScalarNode):
-            raise InputError(f"{path}, line {line}: a key must be a plain name")
-        key = key_of(name.value)
-        if key in entries:
-            raise InputError(f"{path} sets {key} on lines {entries[key][0]} and {line}; keep one")
-        entries[key] = line, value.value.strip() if isinstance(value, yaml.ScalarNode) else None
+def _entries(path: Path) -> dict[str, Setting]:
+    entries: dict[str, Setting] = {}
+    for name, entry in read_settings(path).entries().items():
+        if (other := entries.setdefault(key_of(name), entry)) is not entry:
+            raise entry.refusal(f"{key_of(name)} is on line {other.line} too; keep one")
     return entries

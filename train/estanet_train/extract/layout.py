@@ -1,6 +1,5 @@
 """The folder of a data set that estanet-extract writes (docs/video.md)."""
 
-import fcntl
 import json
 import os
 import shutil
@@ -13,6 +12,7 @@ import numpy as np
 
 from estanet.errors import InputError
 from estanet.io.arrays import Array
+from estanet.io.lock import locked
 from estanet.io.text import for_terminal, read_json, read_text
 from estanet.video.features.description import DESCRIPTION, GRAPH
 from estanet_train.data.config import CONFIG_NAME, Config
@@ -73,24 +73,17 @@ def check_target(folder: Path) -> None:
 @contextmanager
 def workplace(folder: Path) -> Iterator[Path]:
     """A folder for unfinished work, held against other runs. It outlives a failure."""
-    work = folder / WORK
+    work, real = folder / WORK, folder.resolve()
+    busy = f"another estanet-extract or estanet-label is writing {folder}; wait for it"
     try:
-        work.mkdir(parents=True, exist_ok=True)
-        lock = os.open(work, os.O_RDONLY)
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        with locked(real.with_name(f".{real.name}.lock"), busy):
+            work.mkdir(parents=True, exist_ok=True)
             try:
                 yield work
             finally:
                 with suppress(OSError):  # unless they hold something
                     work.rmdir()
                     folder.rmdir()
-        finally:
-            os.close(lock)
-    except BlockingIOError as error:
-        raise InputError(
-            f"another estanet-extract or estanet-label is writing {folder}; wait for it"
-        ) from error
     except BrokenPipeError:
         raise
     except OSError as error:

@@ -96,12 +96,13 @@ def in_thread(items: Generator[Item, None, None], ahead: int) -> Generator[Item,
         if entry:
             raise entry
     finally:
-        left.set()
-        with suppress(queue.Empty):
-            for _ in range(2):  # room for the thread's last item and its ending
-                ready.get_nowait()
-        if not sys.is_finalizing() and thread is not threading.current_thread():
-            thread.join()
+        if not sys.is_finalizing():  # else the thread has been stopped, perhaps holding a lock
+            left.set()
+            with suppress(queue.Empty):
+                for _ in range(2):  # room for the thread's last item and its ending
+                    ready.get_nowait()
+            if thread is not threading.current_thread():
+                thread.join()
 
 
 def pixel_aspect(track: "VideoStream") -> float:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import sys
 import threading
 import time
 from collections.abc import Callable, Generator
@@ -256,10 +257,11 @@ def live_pictures(
             elif on_wait:
                 on_wait()
     finally:
-        receiver.ended.set()
-        if receiver.dropped > told:
-            log.warning("dropped %d of %d frames to stay live", receiver.dropped, receiver.due)
-        receiver.join(1.0)  # one that waits for a silent camera ends at its timeout
+        if not sys.is_finalizing():  # else the thread has been stopped, perhaps holding a lock
+            receiver.ended.set()
+            if receiver.dropped > told:
+                log.warning("dropped %d of %d frames to stay live", receiver.dropped, receiver.due)
+            receiver.join(1.0)  # one that waits for a silent camera ends at its timeout
 
 
 def watch_live(

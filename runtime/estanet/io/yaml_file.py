@@ -12,9 +12,17 @@ from pathlib import Path
 import yaml
 
 from estanet.errors import InputError
-from estanet.io.text import read_text
+from estanet.io.text import for_terminal, read_text
 
 _VARIABLE = re.compile(r"\$(\$?)\{([^}]*)\}")
+# What web pages and word processors put in. Inside a value, such as a file's name, most stay.
+_PASTED = str.maketrans({"\t": " ", "\xa0": " ", "\u200b": None, "\u2060": None})
+_SPACE = r"[^\S\n]"  # of any width
+_LAYOUT_SPACES = re.compile(rf"(?:^|(?<=[:,[{{-])){_SPACE}+|{_SPACE}+(?=#|$)", re.MULTILINE)
+_CURLY_QUOTED = re.compile(
+    r"([:,-] +|[{[] *|^ *)[\u2018\u201c\u201e](.*?)[\u2019\u201d\u201c](?= *(?:[]:,}#]|$))",
+    re.MULTILINE,
+)
 
 
 @dataclass(frozen=True)
@@ -41,13 +49,17 @@ class Setting:
     def is_text(self) -> bool:
         return isinstance(self.node, yaml.ScalarNode)
 
+    @property
+    def is_empty(self) -> bool:
+        return self.is_text and (not self.node.value.strip() or self.node.tag.endswith(":null"))
+
     def text(self) -> str:
         if not self.is_text:
             raise self.refusal(f"{self.name} takes one value, not a list or a table")
         text = _VARIABLE.sub(self._variable, self.node.value)
-        if not text.strip() or self.node.tag.endswith(":null"):
+        if self.is_empty or not text.strip():
             raise self.refusal(f"{self.name} is empty; give it a value, or remove it")
-        if not text.isprintable():
+        if for_terminal(text) != text:
             raise self.refusal(f"{self.name} holds a line break or a control character; remove it")
         return text
 
@@ -119,7 +131,11 @@ class Setting:
 
 
 def read_settings(file: Path) -> Setting:
-    text = read_text(file, limit=1 << 20)
+    text = read_text(file, limit=1 << 20).translate(_PASTED)
+    text = _LAYOUT_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
+    text = _CURLY_QUOTED.sub(
+        lambda found: "{}'{}'".format(found[1], found[2].replace("'", "''")), text
+    )
     try:
         node = yaml.compose(text, yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:  # its own message quotes the line, password and all
@@ -131,7 +147,7 @@ def read_settings(file: Path) -> Setting:
     except (yaml.YAMLError, RecursionError):
         raise InputError(f"{file} is not a YAML file; is it the right file?") from None
     if node is None:
-        raise InputError(f"{file} is empty; docs/station.md has an example")
+        raise InputError(f"{file} is empty; write lines of `key: value`")
     return Setting(file, "the config", _line(node), node)
 
 
