@@ -4,8 +4,11 @@ groups:
       - alert: StationDown
         expr: up{job="estanet"} == 0
         for: 1m
+      - alert: CameraBlocked
+        expr: estanet_camera_blocked == 1
+        for: 1m
       - alert: CameraDown
-        expr: estanet_camera_up == 0
+        expr: estanet_camera_up == 0 and estanet_camera_blocked == 0
         for: 1m
       - alert: StationOverloaded
         expr: rate(estanet_frames_dropped_total[5m]) > 0.05 * rate(estanet_frames_total[5m])

@@ -1,9 +1,12 @@
-import fcntl
 import os
+import time
+from contextlib import ExitStack
 from types import SimpleNamespace
 
 import pytest
 
+from estanet.errors import InputError
+from estanet.io.lock import locked
 from estanet_bench.demo import assembly, assembly_film
 from estanet_bench.station.process import jpegs_of
 
@@ -14,10 +17,15 @@ def demo(tmp_path_factory):
     root = tmp_path_factory.getbasetemp()
     root = root.parent if os.getenv("PYTEST_XDIST_WORKER") else root
     folder = root / "assembly"
-    with (root / "assembly.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not (folder / "station.yaml").exists():
-            assembly.build(folder, width=160)
+    while not (folder / "station.yaml").exists():
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(locked(root / "assembly.lock", "another process builds it"))
+            except InputError:
+                time.sleep(0.2)
+                continue
+            if not (folder / "station.yaml").exists():
+                assembly.build(folder, width=160)
     jpegs = jpegs_of(folder / "shift.mp4", assembly_film.FPS)
     moments = assembly_film.perform(assembly.SHIFT, assembly.SHIFT_SEED)
     steps = [moment.step for moment in moments]

@@ -1,16 +1,18 @@
 """A station inside the test's process, which is quicker than starting one."""
 
+import io
 import queue
 import shutil
 import subprocess
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import pytest
 import yaml
+from PIL import Image
 
 from estanet.station.config import read_config
-from estanet.station.station import load_model
+from estanet.station.version import load_model
 from estanet.station.web.server import serve
 from estanet_bench.station.process import Client
 from estanet_bench.station.receivers import MOSQUITTO
@@ -25,16 +27,24 @@ ODD_NAME = '=<img src=x onerror=alert(1)>/+#% "ü"'
 
 @contextmanager
 def serving(folder, bundle, **settings):
-    """Gives a client. Unless `settings` say otherwise, there is one camera: bench, which pushes."""
-    config = {"bundle": str(bundle), "listen": "127.0.0.1:0", "cameras": {"bench": "push"}}
+    """Gives a client, whose `inside` is the station itself.
+
+    Unless `settings` say otherwise, there is one camera: bench, which pushes.
+    """
+    config = {"listen": "127.0.0.1:0", "cameras": {"bench": "push"}}
+    config |= {"bundle": str(bundle)} if bundle else {}
     (folder / "station.yaml").write_text(yaml.safe_dump({**config, **settings}, sort_keys=False))
-    stop, ready = threading.Event(), queue.SimpleQueue()
+    stop, ready, stations = threading.Event(), queue.SimpleQueue(), []
+
+    def keep(station):
+        stations.append(station)
+        return nullcontext()
 
     def run():
         try:
-            config = read_config(folder / "station.yaml")
-            with load_model(config) as model:
-                serve(config, model, stop, ready.put)
+            config = read_config(folder / "station.yaml", teaching=bundle is None)
+            with load_model(config) if bundle else nullcontext() as model:
+                serve(config, model, stop, ready.put, keep)
         except Exception as error:
             ready.put(error)
 
@@ -44,11 +54,14 @@ def serving(folder, bundle, **settings):
         url = ready.get()
         if isinstance(url, Exception):
             raise url
-        yield Client(int(url.rpartition(":")[2]), settings.get("token"))
+        client = Client(int(url.rpartition(":")[2]), settings.get("token"))
+        client.inside = stations[0]
+        yield client
     finally:
         stop.set()
         thread.join()
-    assert ready.empty(), ready.get()
+    if not ready.empty():
+        raise ready.get()
 
 
 def play(station, jpegs, camera="bench", first=0, every=3):
@@ -61,6 +74,11 @@ def play_run(station, jpegs, camera="bench"):
     closed = [run for verdict in play(station, jpegs, camera) for run in verdict["runs"]]
     (run,) = closed
     return run
+
+
+def jpeg_of(pixels):
+    Image.fromarray(pixels).save(data := io.BytesIO(), "JPEG")
+    return data.getvalue()
 
 
 def write_certificate(folder):

@@ -12,10 +12,10 @@ from statistics import mean
 import pytest
 
 from estanet.errors import InputError
-from estanet.station.config import PictureLimits
+from estanet.station.config import Limits
 from estanet.station.history import Filter, History
 from estanet.station.recorder import Recorder
-from estanet.station.store import Store, claimed
+from estanet.station.store import Store
 from estanet_bench.station.history import FIRST_DAY, add_runs, made_up_run
 from tests.support import ROOT
 
@@ -78,7 +78,7 @@ def test_names_stay_text_in_csv(tmp_path):
 
 
 def test_pictures_keep_to_their_size_and_age(tmp_path):
-    path, now, limits = tmp_path / "runs.sqlite", time.time(), PictureLimits(2, 0.0035)
+    path, now, limits = tmp_path / "runs.sqlite", time.time(), Limits(2, 0.0035)
 
     def kept():
         return [n for n in range(5) if History(path).picture(str(n))]
@@ -89,7 +89,7 @@ def test_pictures_keep_to_their_size_and_age(tmp_path):
         assert kept() == [2, 3, 4]
         store.expire_pictures(now + 86400 * 4.5, None)  # storing was turned off since
         assert kept() == [3, 4]
-        store.expire_pictures(now + 86400 * 4.5, PictureLimits(days=1))
+        store.expire_pictures(now + 86400 * 4.5, Limits(days=1))
         assert kept() == [4]
 
 
@@ -112,13 +112,11 @@ def test_a_wrong_file_is_refused_and_left_alone(tmp_path):
     text, other, newer = (tmp_path / name for name in ("text", "other", "newer"))
     text.write_text("some notes\n" * 100)
     Store(newer).close()
-    for path, change in ((other, "CREATE TABLE mine (x)"), (newer, "PRAGMA user_version = 2")):
+    for path, change in ((other, "CREATE TABLE mine (x)"), (newer, "PRAGMA user_version = 3")):
         with closing(sqlite3.connect(path)) as database:
             database.execute(change)
-    for path, words in ((text, "not a database"), (other, "another program"), (newer, "version 2")):
+    for path, words in ((text, "not a database"), (other, "another program"), (newer, "version 3")):
         before = path.read_bytes()
         with pytest.raises(InputError, match=words):
             Store(path)
         assert path.read_bytes() == before
-    with claimed(other), pytest.raises(InputError, match="another station"), claimed(other):
-        pass

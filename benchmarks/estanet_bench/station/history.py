@@ -17,9 +17,9 @@ _RUNS_A_DAY = 1000
 _ROUNDS = 3
 _RENAMED = "replace({}, :first, :day)"  # a made-up run's ids and times all start with its day
 _COPIES = {
-    "runs": "NULL, {id}, camera, :day, result, {record}",
+    "runs": "NULL, {id}, camera, :day, result, {record}, serial, review",
     "alerts": "{id}, camera, :day, kind, mark, {record}",
-    "run_totals": ":day, camera, result, runs, seconds",
+    "run_totals": ":day, camera, result, runs, seconds, by_model, put_right",
     "step_totals": "step, :day, camera, missed, timed, seconds, shortest, longest",
     "alert_totals": "kind, :day, camera, raised, marked_right, marked_wrong",
 }

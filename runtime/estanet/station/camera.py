@@ -1,78 +1,107 @@
-"""One camera's present state, and the records that its verdicts become."""
+"""One camera: its status, its picture, and which model judges it."""
 
 import logging
 import threading
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from estanet import Alert, Model, Run, Stream, Verdict
+from estanet.errors import EstanetError, InputError
 from estanet.model import extractor_of
 from estanet.station import jpeg, records
+from estanet.station.blank import is_blank
 from estanet.station.config import CameraConfig
-from estanet.station.events import Events
-from estanet.station.metrics import Metrics
-from estanet.station.recorder import Recorder
+from estanet.station.journal import Journal, Shown
+from estanet.station.outlets import Outlets
 from estanet.station.records import Record, new_id, wall_time
-from estanet.verdict import KINDS, RUN_KINDS
+from estanet.station.version import Version
+from estanet.station.video.footage import Footage
+from estanet.verdict import KINDS
 from estanet.video.capture.picture import Picture
 from estanet.video.features.preprocessing import Pixels
+from estanet.video.features.region import Region
 
 log = logging.getLogger(__name__)
 
-_BETWEEN_DRAFTS = 5.0  # seconds; a new step or alert is stored at once
-_RECENT_ALERTS = 64
-_MOST_CAUTIONS = 100  # in one run's record
-_CAUTION_FIELDS = ("id", "kind", "step", "time", "at", "message")
-_VERDICT_FIELDS = ("current", "step", "done", "allowed", "familiar", "error", "votes", "score")
+_USUAL_FPS = 10.0  # with no model
+_BLOCKED_AFTER = 1.0  # seconds of blank pictures
+NO_NEWS: Record = {"alerts": [], "put_right": [], "runs": []}
+
+Choice = tuple[Version | None, Region | None]
 
 
-@dataclass(frozen=True)
-class Outlets:
-    station: str
-    events: Events
-    recorder: Recorder
-    metrics: Metrics
-    show_status: Callable[[Record], None]
+class ModelError(EstanetError):
+    """The model failed on a good picture, as when its GPU does."""
 
 
 class Camera:
-    """Only its feed's thread changes it. Any thread may call `state` and `jpeg`."""
+    """Only its feed's thread changes it. Any thread may read it, and set `chosen`."""
 
-    def __init__(self, config: CameraConfig, model: Model, outlets: Outlets) -> None:
-        self.name, self.config = config.name, config
-        self._model, self._outlets = model, outlets
-        self._preprocessing = extractor_of(model).open().preprocessing
+    def __init__(self, config: CameraConfig, version: Version | None, outlets: Outlets) -> None:
+        self.name, self.config, self._outlets = config.name, config, outlets
+        self.footage = Footage(keeps_past=outlets.videos.is_on)
         self.status: Record = {}
+        self.chosen: Choice = version, config.region  # to judge with, from the next run on
+        self.failures = 0  # of the model, with no verdict between
+        self._shown = Shown(self.footage, self.jpeg)
+        self._journal = self._new_journal(self.chosen, config.may_join_late)
+        self._successor: Journal | None = None
         self._picture: Picture | Pixels | None = None
         self._encoding = threading.Lock()
         self._encoded: tuple[object, bytes] = None, b""
-        self._verdict: Record | None = None
-        self._last_run: Record | None = None
-        self._zero = 0.0  # the wall-clock time of the stream's frame 0
-        self._ids: dict[int, str] = {}  # of the runs not yet closed, by number
-        self._cautions: dict[str, list[Record]] = {}  # of the same runs, by id
-        self._announced: dict[Alert, Record] = {}
-        self._drafted: tuple[object, float] = None, 0.0  # what the open run held, and when
-        self.stream = self._new_stream()
+        self._clock: float | None = None  # seconds from the first frame to the newest
+        self._blank_since: float | None = None  # on that clock
+        metrics = outlets.metrics
+        self._frames = metrics.frames.labels(self.name)
+        self._dropped = metrics.dropped.labels(self.name)
+        self._delay = metrics.delay.labels(self.name)
         for result in records.RESULTS:  # Prometheus sees no increase in a series that is new
-            outlets.metrics.runs.labels(self.name, result)
+            metrics.runs.labels(self.name, result)
         for kind in KINDS:
-            outlets.metrics.alerts.labels(self.name, kind)
+            metrics.alerts.labels(self.name, kind)
         self.set_status("down", "waiting for the first picture")
 
+    @property
+    def version(self) -> Version | None:
+        """The one that judges it now."""
+        journal = self._journal
+        return journal.version if journal else self.chosen[0]
+
+    @property
+    def last_closed(self) -> Record | None:
+        return self._shown.closed
+
+    @property
+    def fps(self) -> float:
+        """The rate at which it wants pictures."""
+        version = self.version
+        return version.model.fps if version else _USUAL_FPS
+
+    @property
+    def is_blank(self) -> bool:
+        return self._blank_since is not None
+
     def state(self) -> Record:
-        picture, box = self._picture, None
-        if picture is not None:
+        picture, journal, shown = self._picture, self._journal, self._shown
+        region, box = journal.region if journal else self.chosen[1], None
+        if picture is not None and (journal or region):
             size = jpeg.size_of(picture)
-            pixels = self._preprocessing.box(*size, self.config.region)
+            if journal:
+                pixels = extractor_of(journal.version.model).open().preprocessing.box(*size, region)
+            elif region:
+                pixels = region.pixels(*size)
             box = [round(each / side, 4) for each, side in zip(pixels, size * 2, strict=True)]
         return {
             "name": self.name,
             **{key: self.status[key] for key in ("status", "cause", "at")},
+            "version": journal and journal.version.name,
+            "region": region,
             "box": box,
-            "verdict": self._verdict,
-            "last_run": self._last_run,
+            "verdict": shown.verdict,
+            "last_run": shown.last_run,
+            "serial": journal and journal.serial,
+            "next_serial": shown.next_serial,
+            "recording": self.footage.is_recording,
         }
 
     def jpeg(self) -> bytes | None:
@@ -86,165 +115,130 @@ class Camera:
             return self._encoded[1]
 
     def set_status(self, status: str, cause: str = "") -> None:
-        if (status, cause) == (self.status.get("status"), self.status.get("cause")):
+        if (status, cause) != (self.status.get("status"), self.status.get("cause")):
+            if self.status:
+                log.info("%s is %s%s", self.name, status, f": {cause}" if cause else "")
+            self._send_status(status, cause)
+
+    def see(self, picture: Picture | Pixels, frames: int, fps: float, arrived: float) -> Record:
+        """The picture stands for `frames` at `fps`, and `arrived` is on the monotonic clock.
+
+        Gives the newest verdict, with the camera's status and the runs that were closed.
+        """
+        since = 0.0 if self._clock is None else self._clock + 1 / fps
+        clock = since + (frames - 1) / fps
+        if not (self.config.detect_blocked and is_blank(picture)):
+            self._blank_since = None
+        elif self._blank_since is None:
+            self._blank_since = clock
+        self.change_model()
+        journal, successor, verdicts = self._journal, self._successor, []
+        # A blank picture is left out, so the next good one follows a gap.
+        if journal and not (self.is_blank and self._shown.verdict):
+            with self._counting_failures():
+                verdicts = journal.step(picture, since, clock)
+                if successor:
+                    successor.step(picture, since, clock)
+        self._picture, self._clock = picture, clock
+        self.footage.add_picture(picture, clock, fps)
+        if self._blank_since is None or clock - self._blank_since < _BLOCKED_AFTER - 1e-6:
+            self.set_status("up")
+        else:
+            self.set_status("blocked", "the lens is covered, or the picture is black")
+        if not (journal and verdicts):
+            return self._unjudged(journal.time_of(clock) if journal else clock)
+        runs, self.failures = journal.report(verdicts, arrived), 0
+        answer = {**(self._shown.verdict or {}), "status": self.status["status"], "runs": runs}
+        self._frames.inc()
+        if frames > 1:
+            self._dropped.inc(len(verdicts) - 1)
+        self._delay.observe(time.monotonic() - arrived)
+        if runs and not (journal.under_way and journal.under_way.alerts):
+            self.change_model(run_is_new=True)
+        return answer
+
+    def change_model(self, run_is_new: bool = False) -> None:
+        """Moves to the chosen model and region, unless a run is under way.
+
+        Until then the new one watches in silence, so that it sees the next run begin even if no
+        pause comes first.
+        """
+        chosen, journal, successor = self.chosen, self._journal, self._successor
+        if chosen[0] is None or (journal and chosen == (journal.version, journal.region)):
+            self._successor = None
             return
-        if self.status:
-            log.info("%s is %s%s", self.name, status, f": {cause}" if cause else "")
-        self.status = self._record("status", at=wall_time(time.time()), status=status, cause=cause)
-        self._outlets.metrics.camera_up.labels(self.name).set(status == "up")
-        self._outlets.show_status(self.status)
-        self._send(self.status)
+        if not (successor and chosen == (successor.version, successor.region)):
+            is_late = self.config.may_join_late or self._clock is not None
+            with self._counting_failures():
+                self._successor = successor = self._new_journal(chosen, is_late)
+        assert successor is not None
+        if journal and journal.under_way and not run_is_new:
+            return
+        run, last = successor.stream.run_so_far(), self._shown.closed
+        if run and journal and last and self._clock is not None:
+            lead = journal.time_of(self._clock) - successor.time_of(self._clock)
+            if (run.start + run.end) / 2 + lead < last["end"]:  # it is in the run that is over
+                successor.stream.end_run(interrupted=True)
+        if journal:
+            journal.hand_over()
+        self._journal, self._successor = successor, None
+        log.info("%s is now judged by %s", self.name, successor.version.name)
+        self._send_status(self.status["status"], self.status["cause"])
 
-    def see(self, picture: Picture | Pixels, verdicts: Sequence[Verdict], arrived: float) -> Record:
-        """`arrived` is on the monotonic clock. Gives the newest verdict, and closed runs."""
-        metrics, newest, delay = self._outlets.metrics, verdicts[-1], time.monotonic() - arrived
-        now = newest.frame / self._model.fps
-        self._picture, self._zero = picture, time.time() - delay - now
-        self.set_status("up")
-        closed, under_way = [run for v in verdicts for run in v.runs], self.stream.run_so_far()
-        runs = [*closed, under_way] if under_way else closed
-        alerts = [self._announce(alert, runs) for v in verdicts for alert in v.alerts]
-        closed_records = [self._close(run) for run in closed]
-        draft = self._keep(under_way)
-        if newest.current != (self._verdict and self._verdict["current"]):
-            self._send_step(newest.current, draft, now)
-        self._verdict = {
-            **self._heading("verdict"),
-            "at": wall_time(self._zero + now),
-            "frame": newest.frame,
-            "time": round(now, 3),
-            **{name: getattr(newest, name) for name in _VERDICT_FIELDS},
-            "alerts": alerts,
-            "progress": draft and _progress(draft),
-        }
-        self._outlets.events.publish(self._verdict)
-        metrics.frames.labels(self.name).inc()
-        metrics.dropped.labels(self.name).inc(len(verdicts) - 1)
-        metrics.delay.labels(self.name).observe(time.monotonic() - arrived)
-        return {**self._verdict, "runs": closed_records}
+    def scan(self, serial: str) -> Record:
+        """A unit belongs to the run under way, or if there is none without a unit, to the next."""
+        journal = self._journal
+        if journal and journal.under_way and journal.serial in (None, serial):
+            return {"serial": serial, "run_id": journal.set_serial(serial)}
+        self._shown.next_serial = serial
+        return {"serial": serial, "run_id": None}
 
-    def end_run(self, interrupted: bool) -> Record | None:
-        run = self.stream.end_run(interrupted)
-        record = self._close(run) if run else None
-        self._keep(None)
-        if self._verdict and self._verdict["current"] is not None:
-            self._send_step(None, None, self._verdict["time"])
-            self._verdict = {**self._verdict, "current": None, "done": (), "progress": None}
-        return record
+    def end_run(self, interrupted: bool, serial: str | None = None) -> Record | None:
+        if not self._journal:
+            return None
+        if serial and self._journal.under_way:
+            self._journal.set_serial(serial)
+        with self._counting_failures():
+            return self._journal.end_run(interrupted)
 
     def finish(self) -> None:
         """At the end of a recording."""
-        under_way = self.stream.run_so_far()
-        for alert in self.stream.finish():
-            self._announce(alert, [under_way] if under_way else [])
-        self.end_run(interrupted=False)
+        if self._journal:
+            self._journal.finish()
 
     def start_again(self) -> None:
-        self.end_run(interrupted=True)
-        self.stream.close()
-        self.stream = self._new_stream()
-        self._announced = {}
+        """Closes the run under way as interrupted. The next picture starts a new stream."""
+        if self._journal:
+            self._journal.abandon()
+        self._journal = self._successor = None
 
-    def _new_stream(self) -> Stream:
-        stream = self._model.stream(continuous=True, region=self.config.region)
-        if self.config.may_join_late:
-            stream.end_run(interrupted=True)  # what came before the first picture is not blamed
-        return stream
+    def _new_journal(self, choice: Choice, is_late: bool) -> Journal | None:
+        version, region = choice
+        return Journal(version, region, is_late, self._outlets, self._shown) if version else None
 
-    def _heading(self, event: str) -> Record:
-        return {"event": event, "station": self._outlets.station, "camera": self.name}
+    @contextmanager
+    def _counting_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            self.failures += 1
+            raise ModelError(f"the model failed: {error}") from error
 
-    def _record(self, event: str, **fields: object) -> Record:
-        return {"id": new_id(), **self._heading(event), **fields}
+    def _unjudged(self, seconds: float) -> Record:
+        last = self._shown.verdict or {**self._outlets.heading("verdict", None), "current": None}
+        when = {"frame": round(seconds * self.fps), "time": round(seconds, 3)}
+        return {**last, **when, "status": self.status["status"], **NO_NEWS}
 
-    def _send(self, record: Record) -> None:
-        self._outlets.events.publish(record)
-        self._outlets.recorder.send(record)
-
-    def _send_step(self, step: str | None, run: Record | None, now: float) -> None:
-        when = {"at": wall_time(self._zero + now), "time": round(now, 3)}
-        self._send(self._record("step", **when, run_id=run and run["id"], step=step))
-
-    def _id_of(self, run: Run) -> str:
-        if run.number not in self._ids:
-            self._ids[run.number] = new_id()
-            self._cautions[self._ids[run.number]] = []
-        return self._ids[run.number]
-
-    def _announce(self, alert: Alert, runs: Sequence[Run]) -> Record:
-        """Once for each alert. A caution is one that does not decide its run's result."""
-        if alert not in self._announced:
-            is_caution = alert.kind not in RUN_KINDS
-            owners = runs[-1:] if is_caution else [run for run in runs if alert in run.alerts]
-            run_id = self._id_of(owners[0]) if owners else None
-            self._announced[alert] = record = self._record(
-                "alert",
-                at=wall_time(self._zero + alert.time),
-                time=round(alert.time, 3),
-                run_id=run_id,
-                kind=alert.kind,
-                step=alert.step,
-                message=alert.message,
-            )
-            if is_caution and run_id and len(self._cautions[run_id]) < _MOST_CAUTIONS:
-                self._cautions[run_id].append({key: record[key] for key in _CAUTION_FIELDS})
-            self._outlets.events.publish(record)
-            self._outlets.recorder.add_alert(record, self.jpeg)
-            self._outlets.metrics.alerts.labels(self.name, alert.kind).inc()
-        return self._announced[alert]
-
-    def _run_record(self, run: Run) -> Record:
-        record = {"id": self._id_of(run), **self._heading("run"), **run.to_json()}
-        for alert, entry in zip(run.alerts, record["alerts"], strict=True):
-            announced = self._announce(alert, [run])
-            entry.update(id=announced["id"], at=announced["at"])
-        return {
-            **record,
-            "cautions": list(self._cautions[record["id"]]),
-            "result": records.result_of(record),
-            "started_at": wall_time(self._zero + run.start),
-            "ended_at": wall_time(self._zero + run.end),
+    def _send_status(self, status: str, cause: str) -> None:
+        outlets, journal = self._outlets, self._journal
+        self.status = {
+            "id": new_id(),
+            **outlets.heading("status", journal.version.name if journal else None),
+            **{"at": wall_time(time.time()), "status": status, "cause": cause},
         }
-
-    def _close(self, run: Run) -> Record:
-        record = self._run_record(run)
-        del self._cautions[self._ids.pop(run.number)]
-        self._outlets.recorder.add_run(record, then=self._stored)
-        self._outlets.metrics.runs.labels(self.name, record["result"]).inc()
-        for step, seconds in ({} if run.unseen else records.step_seconds(record)).items():
-            self._outlets.metrics.step_time.labels(self.name, step).observe(seconds)
-        return record
-
-    def _stored(self, run: Record) -> None:
-        """Nobody hears of a run before it is safe."""
-        self._last_run = run
-        self._outlets.events.publish(run)
-
-    def _keep(self, run: Run | None) -> Record | None:
-        """Stores the run under way, so that a kill leaves it behind."""
-        for number in self._ids.keys() - {run and run.number}:  # a false start
-            self._outlets.recorder.drop_open_run(self._ids[number])
-            del self._cautions[self._ids.pop(number)]
-        record = self._run_record(run) if run else None
-        if run and record:
-            content = record["id"], *(len(record[key]) for key in ("steps", "alerts", "cautions"))
-            now = time.monotonic()
-            if content != self._drafted[0] or now > self._drafted[1] + _BETWEEN_DRAFTS:
-                self._outlets.recorder.keep_open_run(record)
-                self._drafted = content, now
-        for alert in list(self._announced)[:-_RECENT_ALERTS]:
-            if not (run and alert in run.alerts):
-                del self._announced[alert]
-        return record
-
-
-def _progress(run: Record) -> Record:
-    """What a checklist needs of the run under way."""
-    return {
-        "run_id": run["id"],
-        "run": run["run"],
-        "seconds": round(run["end"] - run["start"], 2),
-        "steps": {step: round(seconds, 2) for step, seconds in records.step_seconds(run).items()},
-        "missed": records.missed_steps(run),
-        "alerts": run["alerts"][-3:],
-    }
+        outlets.metrics.camera_up.labels(self.name).set(status == "up")
+        outlets.metrics.camera_blocked.labels(self.name).set(status == "blocked")
+        outlets.show_status(self.status)
+        outlets.send(self.status)

@@ -4,20 +4,21 @@ import ipaddress
 import logging
 import re
 import socket
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import SplitResult, unquote, urlsplit
 
 from estanet.errors import InputError
 from estanet.io.yaml_file import Setting, read_settings
-from estanet.video.capture.address import parse_source
+from estanet.video.capture.address import Source, parse_source
+from estanet.video.capture.tls import check_certificate
 from estanet.video.features.region import Region, as_region
 
 log = logging.getLogger(__name__)
 
 PUSH = "push"  # the source of a camera that posts its own frames
-EVENTS = ("run", "alert", "step", "status")
+EVENTS = ("run", "alert", "step", "status", "put_right", "amendment")
 _LONGEST_NAME = 100
 _SAFE_TOKEN = 16  # characters
 
@@ -27,6 +28,12 @@ class CameraConfig:
     name: str
     source: str = field(repr=False)
     region: Region | None = None
+    detect_blocked: bool = True
+    folder: Path = Path()  # from which a certificate's path counts
+
+    def parsed_source(self) -> Source:
+        source = parse_source(self.source)
+        return replace(source, certificate=source.certificate and self.folder / source.certificate)
 
     @property
     def may_join_late(self) -> bool:
@@ -62,14 +69,17 @@ class WebhookConfig:
 
 
 @dataclass(frozen=True)
-class PictureLimits:
+class Limits:
     days: float = 7.0
     megabytes: float = 500.0
 
 
+_VIDEO_LIMITS = Limits(megabytes=5000.0)
+
+
 @dataclass(frozen=True)
 class Config:
-    bundle: Path
+    bundle: Path | None  # a station that is being taught may have none yet
     cameras: tuple[CameraConfig, ...]
     database: Path = Path("runs.sqlite")
     name: str = field(default_factory=socket.gethostname)
@@ -81,11 +91,15 @@ class Config:
     threads: int | None = None
     silence_seconds: float = 60.0  # with no picture, after which a run is closed as interrupted
     upload_megabytes: float = 8.0
-    pictures: PictureLimits | None = None
+    pictures: Limits | None = None
     mqtt: MqttConfig | None = None
     webhook: WebhookConfig | None = None
+    videos: Limits | None = None
+    supervisor_token: str | None = field(default=None, repr=False)  # for teaching and corrections
 
     def __post_init__(self) -> None:
+        if self.token is not None and self.token == self.supervisor_token:
+            raise InputError("supervisor_token is the same as token; give it a secret of its own")
         if self.token is None and (self.hosts or not is_loopback(self.listen[0])):
             raise InputError(
                 f"other machines could reach {self.hosts[0] if self.hosts else self.listen[0]}, so "
@@ -125,12 +139,13 @@ def _source(text: str, folder: Path) -> str:
     return f"{text}{'#' if text == source.location else '&'}realtime"
 
 
-def one_camera(bundle: Path, source: str, token: str | None = None) -> Config:
+def one_camera(bundle: Path | None, source: str, token: str | None = None) -> Config:
     """A station with no config file."""
     return Config(bundle, (CameraConfig("camera", _source(source, Path())),), token=token)
 
 
-def read_config(file: Path) -> Config:
+def read_config(file: Path, teaching: bool = False) -> Config:
+    """A station that is being taught needs no bundle, and keeps videos unless told not to."""
     readers: dict[str, Any] = {
         "bundle": Setting.path,
         "cameras": _cameras,
@@ -138,21 +153,27 @@ def read_config(file: Path) -> Config:
         "name": Setting.text,
         "listen": _listen,
         "token": _token,
+        "supervisor_token": _token,
         "hosts": _hosts,
         "tls": lambda tls: _identity(tls, tls.table(["certificate", "key"], [])),
         "backend": Setting.text,
         "threads": lambda threads: threads.whole_number(1, 1024),
         "silence_seconds": lambda seconds: seconds.number(1, 86400),
         "upload_megabytes": lambda size: size.number(0.01, 100),
-        "pictures": _pictures,
+        "pictures": lambda setting: _limits(setting, Limits()),
+        "videos": lambda setting: _limits(setting, _VIDEO_LIMITS),
         "mqtt": _mqtt,
         "webhook": _webhook,
     }
     whole = read_settings(file)
-    settings = whole.table(list(readers)[:2], list(readers)[2:])
-    values = {name: readers[name](setting) for name, setting in settings.items()}
-    with settings.get("hosts", settings.get("listen", whole)).blamed():
-        return Config(**{"database": file.parent / Config.database, **values})
+    required = ["cameras"] if teaching else ["bundle", "cameras"]
+    settings = whole.table(required, [name for name in readers if name not in required])
+    values: dict[str, Any] = {"bundle": None, "database": file.parent / Config.database}
+    values["videos"] = _VIDEO_LIMITS if teaching else None
+    values |= {name: readers[name](setting) for name, setting in settings.items()}
+    suspects = ("hosts", "listen") if "token" not in settings else ("supervisor_token",)
+    with next((settings[name] for name in suspects if name in settings), whole).blamed():
+        return Config(**values)
 
 
 def _cameras(setting: Setting) -> tuple[CameraConfig, ...]:
@@ -167,7 +188,9 @@ def _camera(name: str, setting: Setting) -> CameraConfig:
         raise setting.refusal(
             f"name the camera with up to {_LONGEST_NAME} characters, as in bench1: {{source: 0}}"
         )
-    keys = {"source": setting} if setting.is_text else setting.table(["source"], ["region"])
+    keys = {"source": setting}
+    if not setting.is_text:
+        keys = setting.table(["source"], ["region", "detect_blocked"])
     text, region = keys["source"].text(), None
     with keys["source"].blamed():
         source = _source(text, setting.file.parent)
@@ -176,7 +199,16 @@ def _camera(name: str, setting: Setting) -> CameraConfig:
         text = ",".join(share.text() for share in shares)
         with keys["region"].blamed():
             region = as_region(text)
-    return CameraConfig(name, source, region)
+    detects = "detect_blocked" not in keys or _is_true(keys["detect_blocked"])
+    camera = CameraConfig(name, source, region, detects, setting.file.parent)
+    if source != PUSH and (certificate := camera.parsed_source().certificate):
+        with keys["source"].blamed():
+            check_certificate(certificate)
+    return camera
+
+
+def _is_true(setting: Setting) -> bool:
+    return setting.choice(["true", "false"]) == "true"
 
 
 def _listen(setting: Setting) -> tuple[str, int]:
@@ -209,11 +241,11 @@ def _identity(setting: Setting, keys: dict[str, Setting]) -> tuple[Path, Path] |
     return keys["certificate"].existing_file(), keys["key"].existing_file()
 
 
-def _pictures(setting: Setting) -> PictureLimits | None:
+def _limits(setting: Setting, usual: Limits) -> Limits | None:
     if setting.is_text:
-        return PictureLimits() if setting.choice(["true", "false"]) == "true" else None
+        return usual if _is_true(setting) else None
     keys = setting.table([], ["days", "megabytes"])
-    return PictureLimits(**{name: limit.number(1e-5, 1e6) for name, limit in keys.items()})
+    return replace(usual, **{name: limit.number(1e-5, 1e6) for name, limit in keys.items()})
 
 
 def _mqtt(setting: Setting) -> MqttConfig:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from estanet.station.records import Record, dumps, new_id
 
-KINDS = ("verdict", "alert", "run", "step", "status")
+KINDS = ("verdict", "alert", "run", "step", "status", "put_right", "amendment")
 _KEPT_VERDICTS, _KEPT_OTHERS = 256, 1024
 _HEARTBEAT = 5.0  # seconds
 

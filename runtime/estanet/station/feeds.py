@@ -13,14 +13,17 @@ from typing import Any, TypeVar
 
 from estanet.errors import EstanetError, InputError
 from estanet.station import jpeg
-from estanet.station.camera import Camera
+from estanet.station.camera import NO_NEWS, Camera, ModelError
 from estanet.station.records import Record
-from estanet.video import follow
+from estanet.video import pictures
 from estanet.video.capture.decoding import frames_until
+from estanet.video.capture.picture import Picture
+from estanet.video.features.preprocessing import Pixels
 
 log = logging.getLogger(__name__)
 
 _RETRY = 2.0  # seconds
+_MOST_FAILURES = 3  # of the model, in a row; a GPU's error can outlast all but the process
 _POLL = 0.1
 _DOWN_AFTER = 5.0  # seconds with no picture
 _LONGEST_LEAP = 7 * 86400.0  # seconds from one pushed frame's time to the next
@@ -36,27 +39,43 @@ class Feed(threading.Thread):
         self.camera, self._silence, self._stopping = camera, silence_seconds, stop
         self._requests: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]]
         self._requests = queue.SimpleQueue()
-        self._seen = math.inf  # when the last picture came, until its silence is dealt with
+        self._heard = math.inf  # when the last picture came
+        self._seen = math.inf  # and the last that was not blank, until the silence is dealt with
 
-    def end_run(self, interrupted: bool) -> "Future[Record | None]":
-        return self._ask(lambda: self.camera.end_run(interrupted))
-
-    def run(self) -> None:
-        self._watch()
-        self.camera.end_run(interrupted=True)
-
-    def _watch(self) -> None:
-        self._idle(math.inf)
-
-    def _ask(self, work: Callable[[], T]) -> "Future[T]":
+    def ask(self, work: Callable[[], T]) -> "Future[T]":
         answer: Future[T] = Future()
         self._requests.put((work, answer))
         return answer
+
+    def run(self) -> None:
+        """It ends early only if the model keeps failing, and then the station stops."""
+        camera, pause = self.camera, 0.0
+        while not self._stopping.is_set() and camera.failures < _MOST_FAILURES:
+            try:
+                self._idle(pause)
+                self._watch()
+            except Exception as error:  # whatever it is, the other cameras go on
+                camera.set_status("down", _cause(error))
+                camera.start_again()
+                pause = _RETRY
+        try:
+            camera.end_run(interrupted=True)
+        except ModelError:
+            camera.start_again()
+
+    def _watch(self) -> None:
+        self._idle(math.inf)
 
     def _idle(self, seconds: float) -> None:
         until = time.monotonic() + seconds
         while not self._stopping.is_set() and time.monotonic() < until:
             self._attend(_POLL)
+
+    def _see(self, picture: Picture | Pixels, frames: int, fps: float, arrived: float) -> Record:
+        answer = self.camera.see(picture, frames, fps, arrived)
+        self._heard = time.monotonic()
+        self._seen = self._seen if self.camera.is_blank else self._heard
+        return answer
 
     def _attend(self, seconds: float = 0.0) -> None:
         """Serves a request, if one comes in that time, and notices silence."""
@@ -67,45 +86,51 @@ class Feed(threading.Thread):
                     answer.set_result(work())
                 except Exception as error:  # raised again where it was asked for
                     answer.set_exception(error)
-        silence = time.monotonic() - self._seen
-        if silence > min(_DOWN_AFTER, self._silence) and self.camera.status["status"] == "up":
-            self.camera.set_status("down", "it sends no pictures")
-        if silence > self._silence:
-            self.camera.end_run(interrupted=True)
+                    if isinstance(error, ModelError):
+                        raise
+        camera, now = self.camera, time.monotonic()
+        is_quiet = now - self._heard > min(_DOWN_AFTER, self._silence)
+        if is_quiet and camera.status["status"] in ("up", "blocked"):
+            camera.set_status("down", "it sends no pictures")
+        if now - self._seen > self._silence:
             self._seen = math.inf
+            camera.end_run(interrupted=True)
+        camera.change_model()
 
 
 class SourceFeed(Feed):
     """Follows a camera, a URL or a file, and tries again for ever."""
 
+    _is_over = False
+
     def _watch(self) -> None:
-        while not self._stopping.is_set():
-            try:
-                self._follow()
-            except Exception as error:  # whatever it is, the other cameras go on
-                self.camera.set_status("down", _cause(error))
-                self.camera.start_again()
-                self._idle(_RETRY)
+        while not (self._stopping.is_set() or self._is_over):
+            self._follow()
+        self._idle(math.inf)
 
     def _follow(self) -> None:
-        camera = self.camera
-        seen = follow(
-            camera.stream,
-            camera.config.source,
+        """Until the recording ends, or a new model wants another rate."""
+        camera, fps = self.camera, self.camera.fps
+        source = camera.config.parsed_source()
+        seen = pictures(
+            source,
+            fps,
             stop=self._stopping,
             retry=True,
             on_state=self._changed,
             on_wait=self._attend,
+            on_packet=camera.footage.add_packet,
         )
         with closing(seen):
-            for picture, verdicts in seen:
-                self._seen = time.monotonic()
-                camera.see(picture, verdicts, picture.arrived)
+            for picture, frames in seen:
+                self._see(picture, frames, fps, picture.arrived)
                 self._attend()
+                if camera.fps != fps and not source.is_file:  # a file would start again
+                    return
         if not self._stopping.is_set():
+            self._is_over = True
             camera.finish()
             camera.set_status("ended", "the recording is over")
-            self._idle(math.inf)
 
     def _changed(self, is_up: bool, cause: str) -> None:
         if not is_up:
@@ -120,15 +145,18 @@ class PushFeed(Feed):
         self._arrived: float | None = None  # the last frame's, on our clock
         self._owed = 0.0  # frames by which the stream's clock is behind ours
         self._timed: tuple[float, float, int] | None = None  # first and last time, frames since
+        self._fps = camera.fps
         self._answer: Record = {}
 
     def push(self, data: bytes, taken: float | None) -> "Future[Record]":
         """`taken` is in seconds on the sender's own clock."""
         arrived = time.monotonic()
-        return self._ask(lambda: self._step(data, taken, arrived))
+        return self.ask(lambda: self._step(data, taken, arrived))
 
     def _step(self, data: bytes, taken: float | None, arrived: float) -> Record:
-        image, fps = jpeg.decode(data), self.camera.stream.fps
+        image, fps = jpeg.decode(data), self.camera.fps
+        if fps != self._fps:  # a new model's frames are counted afresh
+            self._fps, self._timed = fps, None
         owed = 1.0 if self._arrived is None else self._owed + (arrived - self._arrived) * fps
         frames = max(1, math.floor(owed))
         timed = None if taken is None else (taken, taken, 1)
@@ -139,11 +167,11 @@ class PushFeed(Feed):
                 raise InputError("time is over a week after the last frame's; give it in seconds")
             due = frames_until(taken - first, fps)
             frames, timed = due - given, (first, taken, due)
-        answer = {**self._answer, "alerts": [], "runs": []}  # if it came too soon to count
+        answer = {**self._answer, **NO_NEWS}  # if it came too soon to count
         if frames:
-            answer = self.camera.see(image, self.camera.stream.step_frames(image, frames), arrived)
+            answer = self._see(image, frames, fps, arrived)
         self._arrived, self._owed = arrived, min(max(owed - frames, -0.5), 1.0)
-        self._timed, self._answer, self._seen = timed, answer, time.monotonic()
+        self._timed, self._answer = timed, answer
         return answer
 
 

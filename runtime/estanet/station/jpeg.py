@@ -34,13 +34,17 @@ def size_of(picture: Picture | Pixels) -> tuple[int, int]:
     return picture.shape[1], picture.shape[0]
 
 
+def scaled(picture: Picture | Pixels, width: int, height: int) -> Pixels:
+    if isinstance(picture, Picture):
+        return picture.scaled(None, width, height)
+    if size_of(picture) == (width, height):
+        return picture
+    return np.asarray(Image.fromarray(picture).resize((width, height), reducing_gap=2.0))
+
+
 def encode(picture: Picture | Pixels) -> bytes:
     scale = min(1, _LONGEST_SIDE / max(size_of(picture)))
     width, height = (max(1, round(side * scale)) for side in size_of(picture))
-    if isinstance(picture, Picture):
-        image = Image.fromarray(picture.scaled(None, width, height))
-    else:
-        image = Image.fromarray(picture).resize((width, height), reducing_gap=2.0)
     data = io.BytesIO()
-    image.save(data, "JPEG", quality=80)
+    Image.fromarray(scaled(picture, width, height)).save(data, "JPEG", quality=80)
     return data.getvalue()

@@ -20,7 +20,8 @@ class Metrics:
         self.step_time = self._histogram(
             "step_seconds", "A step's time in a run seen whole.", _STEP_TIMES, "camera", "step"
         )
-        self.camera_up = self._gauge("camera_up", "1 while pictures come.", "camera")
+        self.camera_up = self._gauge("camera_up", "1 while clear pictures come.", "camera")
+        self.camera_blocked = self._gauge("camera_blocked", "1 while they are blank.", "camera")
         self.sink_up = self._gauge("sink_up", "1 while it takes messages.", "sink")
         self.waiting = self._gauge("outbox_messages", "Messages not yet confirmed.", "sink")
         self.storage_up = self._gauge("storage_up", "1 while the database can be written.")

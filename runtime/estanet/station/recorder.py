@@ -13,8 +13,8 @@ from itertools import islice
 from pathlib import Path
 
 from estanet.errors import InputError
-from estanet.station.config import PictureLimits
-from estanet.station.records import Record, interrupted
+from estanet.station.config import Limits
+from estanet.station.records import Record, interrupted, new_id, wall_time
 from estanet.station.store import Store, connect
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ _MOST_HELD = 20_000  # entries in memory while the disk fails; then the oldest a
 _BATCH = 200
 _RETRY = 1.0  # seconds
 _FLUSH = 5.0
-_BETWEEN_EXPIRIES = 60.0
+_BETWEEN_EXPIRIES = 5.0
 
 Write = Callable[[Store], None]
 
@@ -35,6 +35,7 @@ class _Entry:
     then: Callable[[Record], None] | None = None  # gets the message once it is stored, or cannot be
     is_spare: bool = False  # not worth holding while the disk fails
     number: int = 0  # its place in the outbox
+    is_stored: bool = False
 
 
 class Recorder(threading.Thread):
@@ -44,7 +45,7 @@ class Recorder(threading.Thread):
     """
 
     def __init__(
-        self, path: Path, sinks: Mapping[str, Sequence[str]], pictures: PictureLimits | None
+        self, path: Path, sinks: Mapping[str, Sequence[str]], pictures: Limits | None
     ) -> None:
         """`sinks` gives the events that each takes."""
         super().__init__(name="estanet-recorder", daemon=True)
@@ -57,6 +58,9 @@ class Recorder(threading.Thread):
         self._is_closing = False
         self.failure = ""  # why the database cannot be written
         self.lost = 0
+        self.replaced: float | None = None  # when the database was last found deleted
+        self._rescued: list[tuple[str, int, Record]] = []  # its unsent messages
+        self._is_numbered = False
         self.sendable = {sink: threading.Event() for sink in sinks}
         try:
             self._open()
@@ -84,6 +88,25 @@ class Recorder(threading.Thread):
     def drop_open_run(self, id: str) -> None:
         self._add(_Entry(lambda store: store.drop_open_run(id)))
 
+    def amend(
+        self, change: Callable[[Store], Record | None], then: Callable[[Record], None]
+    ) -> Record | None:
+        """Waits until a change is stored, and gives what it gave. Raises if the disk fails.
+
+        A change that gives a run is sent on as an amendment, which `then` gets too.
+        """
+        results: list[Record | None] = []
+
+        def write(store: Store) -> None:
+            results.append(run := change(store))
+            entry.message = _amendment(run) if run and "model_result" in run else None
+
+        self._add(entry := _Entry(write, then=then, is_spare=True))
+        self.flush()
+        if not entry.is_stored:
+            raise sqlite3.OperationalError(self.failure or "it is too slow")
+        return results[-1]
+
     def send(self, message: Record) -> None:
         if any(message["event"] in events for events in self._sinks.values()):
             self._add(_Entry(message=message))
@@ -91,11 +114,14 @@ class Recorder(threading.Thread):
     def messages(self, sink: str, after: int) -> list[tuple[int, Record]]:
         """The next ones to send, with their numbers."""
         with self._changed:  # first, as an entry moves from memory to the disk and never back
-            if self._store is None:
+            if not self._is_numbered:
                 return []
             held = self._held_messages(sink, after)
+            rescued = [each[1:] for each in self._rescued if each[0] == sink and each[1] > after]
+            if self._store is None or self._rescued:
+                return (sorted(rescued) + held)[:_BATCH]
         query = "SELECT number, record FROM outbox WHERE sink = ? AND number > ? ORDER BY number"
-        with closing(connect(self._path)) as database:
+        with closing(connect(self._path, "ro")) as database:
             rows = database.execute(f"{query} LIMIT {_BATCH}", (sink, after)).fetchall()
         return [(number, json.loads(record)) for number, record in rows] or held[:_BATCH]
 
@@ -105,7 +131,7 @@ class Recorder(threading.Thread):
             held = len(self._held_messages(sink, after))
         query = "SELECT count(*) FROM outbox WHERE sink = ? AND number > ?"
         try:
-            with closing(connect(self._path)) as database:
+            with closing(connect(self._path, "ro")) as database:
                 return held + int(database.execute(query, (sink, after)).fetchone()[0])
         except sqlite3.Error:
             return held
@@ -143,9 +169,12 @@ class Recorder(threading.Thread):
                     self._add(_Entry(self._expire_pictures, is_spare=True))
                     expiry = time.monotonic() + _BETWEEN_EXPIRIES
             try:
-                while self._held or self._confirmed or self.failure:
-                    self._write_batch()
-            except (sqlite3.Error, InputError) as error:
+                store = self._store_in_place()
+                while self._held or self._confirmed or self._rescued or self.failure:
+                    self._write_batch(store)
+                    store = self._store_in_place()
+                store.empty_log()
+            except (sqlite3.Error, InputError, OSError) as error:
                 self._fail(error)
             if is_last:
                 return
@@ -156,14 +185,27 @@ class Recorder(threading.Thread):
     def _expire_pictures(self, store: Store) -> None:
         store.expire_pictures(time.time(), self._pictures)
 
+    def _store_in_place(self) -> Store:
+        if self._store and not self._store.is_in_place:
+            is_lost, messages = self._store.leave()
+            self._store = None
+            self._rescued += messages
+            if is_lost:
+                log.warning("%s was deleted or replaced; later runs go to a new one", self._path)
+                self.replaced = time.time()
+        return self._store or self._open()
+
     def _open(self) -> Store:
+        self._path.parent.mkdir(parents=True, exist_ok=True)
         store = Store(self._path)
         runs, last_number = store.open_runs(), store.last_message()
         with self._changed:
-            self._held.extendleft(_run_entry(interrupted(run)) for run in reversed(runs))
-            for number, entry in enumerate(self._held, last_number + 1):
-                entry.number = number
-            self._store, self._last_number = store, last_number + len(self._held)
+            if not self._is_numbered:  # after that, the sinks hold their places by these numbers
+                self._held.extendleft(_run_entry(interrupted(run)) for run in reversed(runs))
+                for number, entry in enumerate(self._held, last_number + 1):
+                    entry.number = number
+                self._last_number, self._is_numbered = last_number + len(self._held), True
+            self._store, self._last_number = store, max(self._last_number, last_number)
         return store
 
     def _add(self, entry: _Entry) -> None:
@@ -179,13 +221,14 @@ class Recorder(threading.Thread):
                 self._release([entry])
             self._changed.notify_all()
 
-    def _write_batch(self) -> None:
-        store = self._store or self._open()
+    def _write_batch(self, store: Store) -> None:
         with self._changed:
             batch, confirmed = list(islice(self._held, _BATCH)), dict(self._confirmed)
         with store.transaction():
             if self.failure:
                 store.try_writing()
+            for message in self._rescued:
+                store.add_message(*message)
             for entry in batch:
                 if entry.write:
                     entry.write(store)
@@ -194,9 +237,12 @@ class Recorder(threading.Thread):
                         store.add_message(sink, entry.number, entry.message)
             for sink, number in confirmed.items():
                 store.drop_messages(sink, number)
+        if not store.is_in_place:  # so the batch is written again, to a new database
+            return
         with self._changed:
             for _ in batch:
-                self._held.popleft()
+                self._held.popleft().is_stored = True
+            self._rescued = []
             if not self._held:  # which may hold messages that were sent from memory
                 self._confirmed = dict(self._confirmed.items() - confirmed.items())
             if self.failure and not self._held:
@@ -233,3 +279,9 @@ class Recorder(threading.Thread):
 
 def _run_entry(run: Record, then: Callable[[Record], None] | None = None) -> _Entry:
     return _Entry(lambda store: store.add_run(run), run, then)
+
+
+def _amendment(run: Record) -> Record:
+    fields = ("station", "camera", "version", "serial", "result", "model_result", "review")
+    heading = {"id": new_id(), "event": "amendment", "at": wall_time(time.time())}
+    return {**heading, "run_id": run["id"], **{name: run[name] for name in fields}}

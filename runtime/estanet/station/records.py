@@ -3,6 +3,7 @@
 import json
 import secrets
 import time
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
@@ -46,5 +47,5 @@ def step_seconds(run: Record) -> dict[str, float]:
     return seconds
 
 
-def missed_steps(run: Record) -> list[str]:
-    return list(dict.fromkeys(each["step"] for each in run["alerts"] if each["kind"] == "skipped"))
+def missed_steps(mistakes: Iterable[Record]) -> list[str]:
+    return list(dict.fromkeys(each["step"] for each in mistakes if each["kind"] == "skipped"))

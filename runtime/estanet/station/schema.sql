@@ -1,15 +1,19 @@
--- Version 1 of the station's database. Times are seconds since 1970; a day is local, YYYY-MM-DD.
+-- Version 2 of the station's database. Times are seconds since 1970; a day is local, YYYY-MM-DD.
 
 CREATE TABLE runs (
     number INTEGER PRIMARY KEY,  -- the order of closing, which holds when the clock is set back
     id TEXT NOT NULL UNIQUE,
     camera TEXT NOT NULL,
     day TEXT NOT NULL,
-    result TEXT NOT NULL,  -- correct, mistake or incomplete
-    record TEXT NOT NULL  -- JSON
+    result TEXT NOT NULL,  -- correct, mistake or incomplete, after any review
+    record TEXT NOT NULL,  -- JSON: the model's own answer, which never changes
+    serial TEXT,  -- of the unit
+    review TEXT  -- JSON: what the supervisor's corrections make of it
 );
 -- Every filter is answered from this index alone, newest first.
 CREATE INDEX runs_by_number ON runs (number, day, camera, result);
+CREATE INDEX runs_by_serial ON runs (serial, number) WHERE serial IS NOT NULL;
+CREATE INDEX reviewed_runs ON runs (number) WHERE review IS NOT NULL;
 
 -- Runs under way. Those found at a start are closed as interrupted.
 CREATE TABLE open_runs (id TEXT PRIMARY KEY, record TEXT NOT NULL);
@@ -45,6 +49,8 @@ CREATE TABLE outbox (
 CREATE TABLE run_totals (
     day TEXT, camera TEXT, result TEXT,
     runs INTEGER NOT NULL, seconds REAL NOT NULL,
+    by_model INTEGER NOT NULL DEFAULT 0,  -- runs that had this result before any review
+    put_right INTEGER NOT NULL DEFAULT 0,
     PRIMARY KEY (day, camera, result)
 ) WITHOUT ROWID;
 

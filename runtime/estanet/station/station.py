@@ -1,39 +1,53 @@
 """Puts a station's parts together, starts and stops them, and says how they are."""
 
-import logging
 import shutil
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
 
-from estanet import Model, load
-from estanet.model import extractor_of
-from estanet.spec import background_of
+from estanet import Model
+from estanet.errors import InputError
+from estanet.io.lock import locked
 from estanet.station import mqtt
-from estanet.station.camera import Camera, Outlets
+from estanet.station.camera import Camera
 from estanet.station.config import PUSH, Config
 from estanet.station.events import Events
 from estanet.station.feeds import Feed, PushFeed, SourceFeed
 from estanet.station.history import History
 from estanet.station.metrics import Metrics
 from estanet.station.outbox import Courier, Sink
+from estanet.station.outlets import Outlets
 from estanet.station.recorder import Recorder
-from estanet.station.records import Record
-from estanet.station.store import claimed
+from estanet.station.records import Record, wall_time
+from estanet.station.store import Store
+from estanet.station.version import Version, load_model
+from estanet.station.video.folder import Videos
+from estanet.station.video.footage import Clip
 from estanet.station.webhook import Webhook
-from estanet.video.features.extractor import usual_threads
+from estanet.video.features.region import Region
 
-log = logging.getLogger(__name__)
+__all__ = ["Station", "load_model", "running"]
 
 _LITTLE_SPACE = 100e6  # bytes
 _STOP_SECONDS = 3.0  # for the cameras, and again for the last messages
+_NEWS_SECONDS = 3600.0  # for which a lost database is shown as a problem
 
 
 class Station:
-    def __init__(self, config: Config, model: Model) -> None:
-        self.config, self.model = config, model
-        self.events, self.metrics, self.history = Events(), Metrics(), History(config.database)
+    def __init__(self, config: Config, model: Model | None) -> None:
+        self.config = config
+        # A camera may still be ending a run with the version before.
+        self.newest = Version.of(config, model) if model else None
+        self.events, self.metrics = Events(), Metrics()
+        self.videos = Videos(
+            config.database.with_name(f"{config.database.stem}-videos"), config.videos
+        )
+        self.history = History(config.database, self.videos.has)
+        self._changing = threading.Lock()  # guards the version, the regions and the recordings
+        self._recordings: dict[str, Clip] = {}
         self._stop = threading.Event()
         sinks: dict[str, Sink] = {}
         taken: dict[str, Sequence[str]] = {}
@@ -45,14 +59,34 @@ class Station:
         self.recorder = Recorder(config.database, taken, config.pictures)
         self._couriers = [Courier(name, sink, self.recorder) for name, sink in sinks.items()]
         show = self._mqtt.show if self._mqtt else lambda _: None
-        outlets = Outlets(config.name, self.events, self.recorder, self.metrics, show)
+        shared = self.events, self.recorder, self.videos, self.metrics, show
         self.feeds: dict[str, Feed] = {
             each.name: (PushFeed if each.source == PUSH else SourceFeed)(
-                Camera(each, model, outlets), config.silence_seconds, self._stop
+                Camera(each, self.newest, Outlets(config.name, each.name, *shared)),
+                config.silence_seconds,
+                self._stop,
             )
             for each in config.cameras
         }
-        self._threads = [self.recorder, *self._couriers, *self.feeds.values()]
+        self._threads = [self.recorder, self.videos, *self._couriers, *self.feeds.values()]
+
+    @property
+    def model(self) -> Model | None:
+        return self.newest.model if self.newest else None
+
+    @property
+    def version(self) -> str | None:
+        return self.newest.name if self.newest else None
+
+    @property
+    def failure(self) -> str:
+        """Why only a new process can go on, if that is so."""
+        for name, feed in self.feeds.items():
+            if not feed.is_alive():
+                return f"camera {name} cannot go on: {feed.camera.status['cause']}"
+        return next(
+            (f"{each.name} has stopped" for each in self._threads if not each.is_alive()), ""
+        )
 
     def start(self) -> None:
         if self._mqtt:
@@ -66,27 +100,57 @@ class Station:
         for feed in self.feeds.values():
             feed.join(max(0.0, until - time.monotonic()))
         self.recorder.flush()
+        self.videos.close()
         for courier in self._couriers:
             courier.close(_STOP_SECONDS / len(self._couriers))
         if self._mqtt:
             self._mqtt.close()
         self.recorder.close()
 
+    def amend(self, change: Callable[[Store], Record | None]) -> Record | None:
+        """Changes what is stored. If the change gives a run, viewers and sinks hear of it."""
+        return self.recorder.amend(change, then=self.events.publish)
+
+    def use(self, bundle: Path) -> None:
+        """Each camera takes it over between runs. One that cannot serve raises."""
+        config = replace(self.config, bundle=bundle)
+        version = Version.of(config, load_model(config))
+        with self._changing:
+            self.newest = version
+            for feed in self.feeds.values():
+                feed.camera.chosen = version, feed.camera.chosen[1]
+
+    def set_region(self, camera: str, region: Region | None) -> None:
+        """From the camera's next run on. None is the bundle's own region."""
+        with self._changing:
+            self._camera(camera).chosen = self.newest, region
+
+    def start_recording(self, camera: str, file: Path) -> None:
+        """Films from the camera's last key frame on. After a kill, `file` plays up to there."""
+        with self._changing:
+            watched = self._camera(camera)
+            if camera in self._recordings:
+                raise InputError(f"{camera} is being recorded already; stop that first")
+            if watched.status["status"] not in ("up", "blocked") and watched.config.source != PUSH:
+                raise InputError(f"{camera} cannot be recorded: {watched.status['cause']}")
+            file.parent.mkdir(parents=True, exist_ok=True)
+            self._recordings[camera] = self.videos.keep(watched.footage.clip(file))
+
+    def stop_recording(self, camera: str) -> Path:
+        """Waits until the file is whole."""
+        with self._changing:
+            clip = self._recordings.pop(camera, None)
+        if clip is None:
+            raise InputError(f"{camera} is not being recorded")
+        self.videos.finish(clip)
+        return clip.file
+
+    def recording(self, camera: str) -> Path | None:
+        clip = self._recordings.get(camera)
+        return clip.file if clip else None
+
     def steps(self) -> list[Record]:
-        """The procedure in its order, and then any step that the task graph leaves free."""
-        graph, classes = self.model.task_graph, self.model.classes
-        assert graph is not None  # a continuous stream needs one
-        idle = background_of(classes)
-        ordered = [step for layer in graph.layers() for step in layer]
-        free = [name for n, name in enumerate(classes) if n != idle and name not in ordered]
-        return [
-            {
-                "name": step,
-                "optional": step in graph.optional or step in free,
-                "seconds": graph.seconds.get(step, (None, None)),
-            }
-            for step in (*ordered, *free)
-        ]
+        return self.newest.steps() if self.newest else []
 
     def health(self) -> Record:
         """It also brings the gauges up to date."""
@@ -99,10 +163,11 @@ class Station:
             for name, (failure, waiting) in sinks.items()
             if failure
         ]
-        is_whole = all(thread.is_alive() for thread in self._threads)
+        is_whole = not self.failure
         if not is_whole:
             problems.append("A part of the station has stopped. Read its log, and restart it.")
-        is_degraded = problems or any(each["status"] == "down" for each in cameras.values())
+        is_blind = any(each["status"] in ("down", "blocked") for each in cameras.values())
+        is_degraded = problems or is_blind
         for name, (failure, waiting) in sinks.items():
             metrics.sink_up.labels(name).set(not failure)
             metrics.waiting.labels(name).set(waiting)
@@ -116,12 +181,25 @@ class Station:
             "station": self.config.name,
             "problems": problems,
             "cameras": {
-                name: {key: status[key] for key in ("status", "cause", "at")}
+                name: {
+                    **{key: status[key] for key in ("status", "cause", "at", "version")},
+                    "recording": self.feeds[name].camera.footage.is_recording,
+                }
                 for name, status in cameras.items()
             },
-            "storage": {"ok": not recorder.failure, "held": recorder.held, "free_bytes": free},
+            "storage": {
+                "ok": not recorder.failure,
+                "held": recorder.held,
+                "free_bytes": free,
+                "replaced_at": recorder.replaced and wall_time(recorder.replaced),
+            },
             "sinks": {name: {"ok": not bad, "waiting": n} for name, (bad, n) in sinks.items()},
         }
+
+    def _camera(self, name: str) -> Camera:
+        if name not in self.feeds:
+            raise InputError(f"no camera is named {name}; there are {', '.join(self.feeds)}")
+        return self.feeds[name].camera
 
     def _free_bytes(self) -> int:
         try:
@@ -140,25 +218,24 @@ class Station:
             problems.append(f"The disk is nearly full: {free / 1e6:.0f} MB are free.")
         if recorder.lost:
             problems.append(f"{recorder.lost} records were lost while the disk failed.")
+        if recorder.replaced and time.time() < recorder.replaced + _NEWS_SECONDS:
+            problems.append(
+                f"The database was deleted or replaced at {wall_time(recorder.replaced)[11:19]}. "
+                "Runs are saved in a new one, which lacks the earlier runs."
+            )
+        if self.videos.failure:
+            problems.append(f"The last video of a run was not kept whole: {self.videos.failure}.")
+        for name, clip in list(self._recordings.items()):
+            if clip.failure:
+                problems.append(f"The recording of {name} has stopped: {clip.failure}.")
         return problems
 
 
-def load_model(config: Config) -> Model:
-    """A bundle that cannot serve is refused here, before any file is made."""
-    # Each camera has a thread already, so only spare cores share a frame.
-    threads = config.threads or max(1, usual_threads() // len(config.cameras))
-    with ExitStack() as unless_refused:
-        model = unless_refused.enter_context(load(config.bundle, config.backend, threads))
-        extractor_of(model).open()
-        model.stream(continuous=True).close()
-        unless_refused.pop_all()
-    log.info("%s on %s: %s", model.backend, model.device, model.backend_reason)
-    return model
-
-
 @contextmanager
-def running(config: Config, model: Model) -> Iterator[Station]:
-    with claimed(config.database):
+def running(config: Config, model: Model | None) -> Iterator[Station]:
+    # A second station on one database would close the first one's runs as interrupted.
+    busy = f"another station is using {config.database}; stop it, or give this one its own database"
+    with locked(Path(f"{config.database.resolve()}.lock"), busy):
         station = Station(config, model)
         station.start()
         try:

@@ -1,38 +1,30 @@
 """Opens the station's SQLite database, and writes to it. schema.sql has the tables."""
 
-import fcntl
 import json
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
+from urllib.parse import quote
 
 from estanet.errors import InputError
-from estanet.station.config import PictureLimits
+from estanet.station import reviews
+from estanet.station.config import Limits
 from estanet.station.records import Record, day_of, dumps, missed_steps, step_seconds
 
-VERSION = 1
+VERSION = 2
 _APPLICATION = int.from_bytes(b"ESTA", "big")
 _BUSY_SECONDS = 2.0
 _DAY = 86400.0
 
 
-@contextmanager
-def claimed(path: Path) -> Iterator[None]:
-    """A second station on one database would close the first one's runs as interrupted."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with Path(f"{path.resolve()}.lock").open("a") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"another station is using {path}; stop it, or give this one its own database"
-            ) from None
-        yield
-
-
-def connect(path: Path) -> sqlite3.Connection:
-    database = sqlite3.connect(path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+def connect(path: Path, mode: str = "rwc") -> sqlite3.Connection:
+    """With `mode` ro, a file that is gone is not made again."""
+    address = f"file:{quote(str(path.absolute()))}?mode={mode}"
+    database = sqlite3.connect(
+        address, _BUSY_SECONDS, isolation_level=None, check_same_thread=False, uri=True
+    )
     database.row_factory = sqlite3.Row
     return database
 
@@ -45,9 +37,11 @@ class Store:
 
     def __init__(self, path: Path) -> None:
         """Raises sqlite3.OperationalError where the disk fails, and InputError for a wrong file."""
-        self._database = connect(path)
+        self._path, self._database = path, connect(path)
+        self._has_erased = True  # a kill may have come before the last `empty_log`
         try:
             self._prepare(path)
+            self._files = self._identities()
         except Exception as error:
             self.close()
             if type(error) is sqlite3.DatabaseError:
@@ -72,11 +66,39 @@ class Store:
             "PRAGMA synchronous = FULL;"  # a commit survives a power cut
             "PRAGMA secure_delete = ON;"  # an expired picture is overwritten
         )
-        if not tables:
+        if version < VERSION or not tables:
+            script = Path(__file__).with_name("upgrade_to_2.sql" if tables else "schema.sql")
             self._database.executescript(
-                f"BEGIN; {Path(__file__).with_name('schema.sql').read_text()}"
+                f"BEGIN IMMEDIATE; {script.read_text(encoding='utf-8')}"
                 f"PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {VERSION}; COMMIT;"
             )
+        self._database.execute("SELECT 1 FROM outbox LIMIT 1").fetchall()  # opens the log
+
+    def _identities(self) -> list[object]:
+        real = self._path.resolve()
+        return [_identity(f"{real}{ending}") for ending in ("", "-wal", "-shm")]
+
+    @property
+    def is_in_place(self) -> bool:
+        """SQLite goes on writing to a file that was deleted, and says nothing."""
+        return self._identities() == self._files
+
+    def leave(self) -> tuple[bool, list[tuple[str, int, Record]]]:
+        """Closes a store that is not in place. Gives whether the database itself was lost, and
+        not just its log, and if so the messages that were still to send."""
+        is_lost, messages = self._identities()[0] != self._files[0], []
+        with suppress(sqlite3.Error):
+            rows = self._database.execute("SELECT * FROM outbox").fetchall() if is_lost else []
+            messages = [(sink, number, json.loads(record)) for sink, number, record in rows]
+            self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")  # into a file that was moved
+        self.close()
+        return is_lost, messages
+
+    def empty_log(self) -> None:
+        """The write-ahead log holds erased pictures until then. Call it between transactions."""
+        if self._has_erased:
+            is_busy, *_ = self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()
+            self._has_erased = bool(is_busy)
 
     def close(self) -> None:
         self._database.close()
@@ -107,19 +129,14 @@ class Store:
     def add_run(self, run: Record) -> None:
         execute, day, camera = self._database.execute, day_of(run["ended_at"]), run["camera"]
         self.drop_open_run(run["id"])
-        row = run["id"], camera, day, run["result"], dumps(run)
-        if not execute("INSERT OR IGNORE INTO runs VALUES (NULL, ?, ?, ?, ?, ?)", row).rowcount:
+        row = run["id"], camera, day, run["result"], dumps(run), run.get("serial")
+        insert = "INSERT OR IGNORE INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, NULL)"
+        if not execute(insert, row).rowcount:
             return
-        execute(
-            "INSERT INTO run_totals VALUES (?, ?, ?, 1, ?) ON CONFLICT (day, camera, result)"
-            " DO UPDATE SET runs = runs + 1, seconds = seconds + excluded.seconds",
-            (day, camera, run["result"], run["end"] - run["start"]),
-        )
-        self._database.executemany(
-            "INSERT INTO step_totals (step, day, camera, missed) VALUES (?, ?, ?, 1)"
-            " ON CONFLICT (step, day, camera) DO UPDATE SET missed = missed + 1",
-            [(step, day, camera) for step in missed_steps(run)],
-        )
+        self._count(run, None, 1, by_model=1)
+        for alert in run["alerts"]:  # those raised before the database was replaced
+            self.add_alert({"camera": camera, "run_id": run["id"], **alert})
+        self._review(run["id"])  # an alert can be marked while its run goes on
         timed = {} if run["unseen"] else step_seconds(run)  # a gap would distort them
         self._database.executemany(
             "INSERT INTO step_totals VALUES (:step, :day, :camera, 0, 1, :s, :s, :s)"
@@ -139,37 +156,101 @@ class Store:
                 (alert["kind"], day, alert["camera"]),
             )
 
-    def mark_alert(self, id: str, mark: str | None) -> bool:
-        """Whether there is such an alert."""
+    def mark_alert(self, id: str, mark: str | None) -> Record | None:
+        """Gives the alert, if there is one. Its run's result follows."""
+        alert = self._mark(id, mark)
+        if alert and alert.get("run_id"):
+            self._review(alert["run_id"])
+        return alert
+
+    def review_run(self, id: str, said: Record | None) -> Record | None:
+        """Takes the supervisor's word on a run, or with None takes back every correction of it."""
+        run = self.run(id)
+        if run is None:
+            return None
+        is_correct = said is not None and said["result"] == "correct"
+        if said is None or is_correct:
+            for alert in run["alerts"]:
+                self._mark(alert["id"], "wrong" if is_correct else None)
+        self._review(id, said or {})
+        return self.run(id)
+
+    def set_serial(self, id: str, serial: str | None) -> Record | None:
+        self._database.execute("UPDATE runs SET serial = ? WHERE id = ?", (serial, id))
+        return self.run(id)
+
+    def run(self, id: str) -> Record | None:
+        row = self._row(id)
+        return run_in(row) if row else None
+
+    def _row(self, id: str) -> sqlite3.Row | None:
+        query = "SELECT record, serial, review FROM runs WHERE id = ?"
+        row: sqlite3.Row | None = self._database.execute(query, (id,)).fetchone()
+        return row
+
+    def _mark(self, id: str, mark: str | None) -> Record | None:
         execute = self._database.execute
-        old = execute("SELECT mark, kind, day, camera FROM alerts WHERE id = ?", (id,)).fetchone()
+        old = execute("SELECT * FROM alerts WHERE id = ?", (id,)).fetchone()
         if old is None:
-            return False
+            return None
         execute("UPDATE alerts SET mark = ? WHERE id = ?", (mark, id))
         changes = [(mark == each) - (old["mark"] == each) for each in ("right", "wrong")]
         execute(
             "UPDATE alert_totals SET marked_right = marked_right + ?,"
             " marked_wrong = marked_wrong + ? WHERE kind = ? AND day = ? AND camera = ?",
-            (*changes, *old[1:]),
+            (*changes, old["kind"], old["day"], old["camera"]),
         )
-        return True
+        alert: Record = json.loads(old["record"])
+        return alert
 
-    def add_picture(self, alert: str, jpeg: bytes, now: float, limits: PictureLimits) -> None:
+    def _review(self, id: str, said: Record | None = None) -> None:
+        """Brings a run's review and the totals up to date. With no `said`, the last word stands."""
+        execute, row = self._database.execute, self._row(id)
+        if row is None:
+            return
+        run, old = json.loads(row["record"]), row["review"] and json.loads(row["review"])
+        query = "SELECT id, mark FROM alerts WHERE id IN (SELECT value FROM json_each(?))"
+        marks = dict(execute(query, (dumps([alert["id"] for alert in run["alerts"]]),)).fetchall())
+        new = reviews.review_of(run, marks, reviews.said_in(old) if said is None else said or None)
+        if old or new:
+            self._count(run, old, -1)
+            self._count(run, new, 1)
+            values = (new or run)["result"], new and dumps(new), id
+            execute("UPDATE runs SET result = ?, review = ? WHERE id = ?", values)
+
+    def _count(self, run: Record, review: Record | None, sign: int, by_model: int = 0) -> None:
+        """Adds a run to the totals that a review can change, or takes it out."""
+        run = reviews.corrected(run, None, review)
+        place, seconds = (day_of(run["ended_at"]), run["camera"]), run["end"] - run["start"]
+        self._database.execute(
+            "INSERT INTO run_totals VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (day, camera, result)"
+            " DO UPDATE SET runs = runs + excluded.runs, seconds = seconds + excluded.seconds,"
+            " by_model = by_model + excluded.by_model, put_right = put_right + excluded.put_right",
+            (*place, run["result"], sign, sign * seconds, by_model, sign * run["put_right"]),
+        )
+        self._database.executemany(
+            "INSERT INTO step_totals (step, day, camera, missed) VALUES (?, ?, ?, ?)"
+            " ON CONFLICT (step, day, camera) DO UPDATE SET missed = missed + excluded.missed",
+            [(step, *place, sign) for step in missed_steps(reviews.mistakes_of(run))],
+        )
+
+    def add_picture(self, alert: str, jpeg: bytes, now: float, limits: Limits) -> None:
         row = alert, now, now + limits.days * _DAY, len(jpeg), jpeg
         self._database.execute("INSERT OR IGNORE INTO pictures VALUES (NULL, ?, ?, ?, ?, ?)", row)
         self._trim_pictures(limits)
 
-    def expire_pictures(self, now: float, limits: PictureLimits | None) -> None:
+    def expire_pictures(self, now: float, limits: Limits | None) -> None:
         """A picture keeps the age limit that it was stored under, even once storing is off."""
-        self._database.execute(
+        erased = self._database.execute(
             "DELETE FROM pictures WHERE number IN (SELECT number FROM pictures"
             " INDEXED BY pictures_by_number WHERE expires < ? OR taken < ?)",
             (now, now - limits.days * _DAY if limits else 0),
         )
+        self._has_erased |= erased.rowcount > 0
         if limits:
             self._trim_pictures(limits)
 
-    def _trim_pictures(self, limits: PictureLimits) -> None:
+    def _trim_pictures(self, limits: Limits) -> None:
         execute, sizes = self._database.execute, "pictures INDEXED BY pictures_by_number"
         excess = execute(f"SELECT total(bytes) FROM {sizes}").fetchone()[0] - limits.megabytes * 1e6
         if excess <= 0:
@@ -177,6 +258,7 @@ class Store:
         with closing(execute(f"SELECT number, bytes FROM {sizes} ORDER BY number")) as oldest:
             last = next(number for number, size in oldest if (excess := excess - size) <= 0)
         execute("DELETE FROM pictures WHERE number <= ?", (last,))
+        self._has_erased = True
 
     def last_message(self) -> int:
         return self._database.execute("SELECT max(number) FROM outbox").fetchone()[0] or 0
@@ -188,3 +270,17 @@ class Store:
 
     def drop_messages(self, sink: str, last: int) -> None:
         self._database.execute("DELETE FROM outbox WHERE sink = ? AND number <= ?", (sink, last))
+
+
+def run_in(row: Any) -> Record:
+    """Of a row of `runs`, with its corrections."""
+    review = row["review"] and json.loads(row["review"])
+    return reviews.corrected(json.loads(row["record"]), row["serial"], review)
+
+
+def _identity(file: str) -> object:
+    try:
+        status = Path(file).stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino

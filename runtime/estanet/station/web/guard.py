@@ -5,6 +5,7 @@ import hmac
 import ipaddress
 import re
 import socket
+from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -15,17 +16,34 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from estanet.station.config import Config, is_loopback
 
-PAGES = ("/", "/supervisor", "/docs")
+PAGES = ("/", "/supervisor", "/teach", "/docs")
 _LOGIN = Path(__file__).with_name("static") / "login.html"
 _OPEN = ("/static/station.css", "/static/login.js", "/static/icon.svg")
 _COOKIE_SECONDS = 400 * 86400  # the most that browsers keep
-_POLICY = "default-src 'self'; img-src 'self' blob: data:; base-uri 'none'; frame-ancestors 'none'"
+_SHIFT_SECONDS = 12 * 3600  # so that a supervisor who signs in on a shared tablet does not stay
+_POLICY = (
+    "default-src 'self'; img-src 'self' blob: data:; media-src 'self' blob:; base-uri 'none'; "
+    "frame-ancestors 'none'"
+)
 _DOCS_POLICY = f"{_POLICY}; script-src 'self' 'unsafe-inline'; style-src 'self' 'unsafe-inline'"
 _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "same-origin",
 }
+
+
+@dataclass(frozen=True)
+class _Key:
+    """A browser keeps what a token gives, and not the token."""
+
+    token: str
+    cookie: str
+    seconds: int
+
+    @property
+    def proof(self) -> str:
+        return hmac.new(self.token.encode(), b"pass", hashlib.sha256).hexdigest()
 
 
 class Guard:
@@ -36,10 +54,10 @@ class Guard:
         machine, address = socket.gethostname().lower(), config.listen[0].lower()
         own = () if is_loopback(address) else (machine, f"{machine}.local", address)
         self._names = {"localhost", *own, *config.hosts}
-        # A browser keeps what the token gives, not the token. Cookies ignore ports, so two
-        # stations on a machine need two names.
-        self._pass = hmac.new((config.token or "").encode(), b"pass", hashlib.sha256).hexdigest()
-        self._cookie = f"estanet_{config.listen[1]}"
+        cookie = f"estanet_{config.listen[1]}"  # cookies ignore ports, and stations share machines
+        first, second = config.token, config.supervisor_token
+        self._operator = _Key(first, cookie, _COOKIE_SECONDS) if first else None
+        self._supervisor = _Key(second, f"{cookie}_supervisor", _SHIFT_SECONDS) if second else None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
@@ -49,8 +67,11 @@ class Guard:
                 headers.update({**_HEADERS, "Content-Security-Policy": policy})
                 is_static = scope["path"].startswith("/static")
                 headers["Cache-Control"] = "no-cache" if is_static else "no-store"
+                if notice := scope.get("state", {}).get("notice"):
+                    headers["Estanet-Notice"] = notice
             await send(message)
 
+        scope.setdefault("state", {})
         answer = self._own_answer(Request(scope)) or self._app
         await answer(scope, receive, send_with_headers)
 
@@ -60,25 +81,34 @@ class Guard:
             return _refusal(400, "this Host is not the station's; add it to hosts in the config")
         if _is_foreign(request, host):
             return _refusal(403, "pages of other sites may not use the station")
-        if self._token is None or path in _OPEN:
-            return None
+        return None if path in _OPEN else self._unless_admitted(request)
+
+    def _unless_admitted(self, request: Request) -> Response | None:
+        path, keys = (
+            request.scope["path"],
+            [key for key in (self._supervisor, self._operator) if key],
+        )
+        is_reserved = self._supervisor is not None and _is_for_supervisors(request)
         scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
-        linked = request.query_params.get("token", "")
-        is_bearer = scheme.lower() == "bearer" and _same(bearer.strip(), self._token)
-        if path == "/session" and is_bearer:
-            return self._with_cookie(Response(status_code=204))
-        if _same(linked, self._token):
-            if path not in PAGES:
-                return None
+        bearer = bearer.strip() if scheme.lower() == "bearer" else ""
+        sent = next((key for key in keys if _same(bearer, key.token)), None)
+        linked = next(
+            (key for key in keys if _same(request.query_params.get("token", ""), key.token)), None
+        )
+        if path == "/session" and keys:
+            return self._with_cookies(Response(status_code=204), sent) if sent else _unknown(path)
+        if linked and path in PAGES:
             rest = urlencode([each for each in request.query_params.items() if each[0] != "token"])
-            return self._with_cookie(RedirectResponse(f"{path}?{rest}".rstrip("?"), 303))
-        if is_bearer or _same(request.cookies.get(self._cookie, ""), self._pass):
-            return None
-        refusal = _refusal(401, "send the station's token as Authorization: Bearer TOKEN")
-        if path in PAGES:
-            refusal = HTMLResponse(_LOGIN.read_bytes(), 401)
-        refusal.headers["WWW-Authenticate"] = "Bearer"
-        return refusal
+            return self._with_cookies(RedirectResponse(f"{path}?{rest}".rstrip("?"), 303), linked)
+        kept = [key for key in keys if _same(request.cookies.get(key.cookie, ""), key.proof)]
+        held = [key for key in (sent, linked, *kept) if key]
+        if self._operator and not held:
+            return _unknown(path)
+        if is_reserved and self._supervisor not in held:
+            if path in PAGES:
+                return HTMLResponse(_LOGIN.read_bytes().replace(b"station's", b"supervisor's"), 403)
+            return _refusal(403, "this needs the supervisor's token")
+        return None
 
     def _is_own(self, host: str) -> bool:
         found = re.fullmatch(r"(?:\[([^]]+)\]|([^:]+))(?::\d+)?", host)
@@ -88,11 +118,27 @@ class Guard:
         except ValueError:
             return name in self._names
 
-    def _with_cookie(self, response: Response) -> Response:
-        response.set_cookie(
-            self._cookie, self._pass, _COOKIE_SECONDS, secure=self._is_tls, httponly=True
-        )
+    def _with_cookies(self, response: Response, given: _Key) -> Response:
+        for key in filter(None, {given, self._operator}):
+            response.set_cookie(
+                key.cookie, key.proof, key.seconds, secure=self._is_tls, httponly=True
+            )
         return response
+
+
+def _is_for_supervisors(request: Request) -> bool:
+    """Teaching, and changing what is stored."""
+    path, is_reading = request.scope["path"], request.method in ("GET", "HEAD")
+    is_teaching = path.startswith(("/teach", "/api/teach"))
+    return is_teaching or (not is_reading and path.startswith(("/api/runs", "/api/alerts")))
+
+
+def _unknown(path: str) -> Response:
+    refusal = _refusal(401, "send the station's token as Authorization: Bearer TOKEN")
+    if path in PAGES:
+        refusal = HTMLResponse(_LOGIN.read_bytes(), 401)
+    refusal.headers["WWW-Authenticate"] = "Bearer"
+    return refusal
 
 
 def _is_foreign(request: Request, host: str) -> bool:

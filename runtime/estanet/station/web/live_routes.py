@@ -7,20 +7,20 @@ from typing import Annotated
 from fastapi import APIRouter, Header, HTTPException, Query, Request, Response
 from fastapi.responses import JSONResponse, StreamingResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
-from starlette.requests import ClientDisconnect
 
 from estanet.station.events import KINDS
 from estanet.station.feeds import Feed, PushFeed
 from estanet.station.records import Record
 from estanet.station.station import Station
+from estanet.station.store import Store
+from estanet.station.web.requests import Serial, read_body
 
 _MOST_VIEWERS = 200
 _MOST_UPLOADS = 4  # at once, for one camera
-_UPLOAD_SECONDS = 15.0
 _JPEG = {"content": {"image/jpeg": {"schema": {"type": "string", "format": "binary"}}}}
 
 
-def live_routes(station: Station) -> APIRouter:
+def live_routes(station: Station, is_teaching: bool) -> APIRouter:
     routes, uploads = APIRouter(tags=["Now"]), Counter[str]()
 
     def feed_of(name: str) -> Feed:
@@ -29,15 +29,25 @@ def live_routes(station: Station) -> APIRouter:
         return station.feeds[name]
 
     @routes.get("/api/station")
-    async def the_station() -> Record:
+    async def the_station(
+        camera: Annotated[
+            str | None, Query(description="For the model that judges it now.")
+        ] = None,
+    ) -> Record:
         """The station's name, its cameras, and the steps of the procedure in their order."""
+        version = station.newest if camera is None else feed_of(camera).camera.version
         return {
             "name": station.config.name,
-            "procedure": station.config.bundle.resolve().name.removesuffix(".estanet"),
-            "fps": station.model.fps,
-            "steps": station.steps(),
+            "procedure": version and version.name,
+            "version": version and version.name,
+            "fps": version and version.model.fps,
+            "steps": version.steps() if version else [],
+            "loops": [loop.to_json() for loop in version.graph.loops] if version else [],
+            "forbidden": version.graph.forbidden if version else [],
             "cameras": list(station.feeds),
             "stores_pictures": station.config.pictures is not None,
+            "stores_videos": station.config.videos is not None,
+            "teaching": is_teaching,
         }
 
     @routes.get("/api/cameras")
@@ -70,7 +80,7 @@ def live_routes(station: Station) -> APIRouter:
             raise HTTPException(429, "too many frames at once; wait for each answer")
         uploads[name] += 1
         try:
-            body = await _read_body(request, round(station.config.upload_megabytes * 1e6))
+            body = await read_body(request, round(station.config.upload_megabytes * 1e6))
             verdict = await asyncio.wrap_future(feed.push(body, time))
         finally:
             uploads[name] -= 1
@@ -79,11 +89,37 @@ def live_routes(station: Station) -> APIRouter:
         return verdict
 
     @routes.post("/api/cameras/{name:path}/end")
-    async def end_the_run(name: str, interrupted: bool = False) -> Record | None:
-        """Closes the run under way. With `interrupted`, steps still to come are not blamed."""
-        run = await asyncio.wrap_future(feed_of(name).end_run(interrupted))
+    async def end_the_run(
+        name: str, interrupted: bool = False, serial: Serial | None = None
+    ) -> Record | None:
+        """Closes the run under way. With `interrupted`, steps still to come are not blamed.
+
+        `serial` ties the run to a unit. If it has closed by itself, the last run gets the serial.
+        """
+        feed = feed_of(name)
+        run, last = await asyncio.wrap_future(
+            feed.ask(lambda: (feed.camera.end_run(interrupted, serial), feed.camera.last_closed))
+        )
+        if run is None and serial is not None:
+            return await asyncio.to_thread(tie_late, last, serial)
         await asyncio.to_thread(station.recorder.flush)
         return run
+
+    def tie_late(last: Record | None, serial: str) -> Record | None:
+        def tie(store: Store) -> Record | None:
+            run = last and store.run(last["id"])
+            is_free = run and run["serial"] in (None, serial)
+            return store.set_serial(run["id"], serial) if run and is_free else None
+
+        if run := station.amend(tie):
+            return run
+        raise HTTPException(409, "no run is under way, and no last run lacks a serial number")
+
+    @routes.post("/api/cameras/{name:path}/serial")
+    async def scan_a_unit(name: str, serial: Serial) -> Record:
+        """Ties a unit to the run under way. If there is none, or it has a unit, to the next run."""
+        feed = feed_of(name)
+        return await asyncio.wrap_future(feed.ask(lambda: feed.camera.scan(serial)))
 
     @routes.get("/api/events", response_class=StreamingResponse)
     async def events(
@@ -118,23 +154,3 @@ def live_routes(station: Station) -> APIRouter:
         return Response(generate_latest(station.metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
     return routes
-
-
-async def _read_body(request: Request, limit: int) -> bytes:
-    """Never holds more than `limit` bytes, whatever the sender declares."""
-    too_large = HTTPException(413, f"the body is over {limit:,} bytes; send a smaller one")
-
-    async def read() -> bytes:
-        body = bytearray()
-        async for chunk in request.stream():
-            if len(body) + len(chunk) > limit:
-                raise too_large
-            body += chunk
-        return bytes(body)
-
-    if int(request.headers.get("content-length", 0)) > limit:
-        raise too_large
-    try:
-        return await asyncio.wait_for(read(), _UPLOAD_SECONDS)
-    except (asyncio.TimeoutError, ClientDisconnect):
-        raise HTTPException(408, "the body did not arrive whole; send it again") from None

@@ -4,12 +4,13 @@ import socket
 import sqlite3
 import threading
 from collections.abc import Awaitable, Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
 import uvicorn
-from fastapi import Request, Response
+from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
@@ -22,23 +23,31 @@ from estanet.station.station import Station, running
 from estanet.station.web.guard import Guard
 from estanet.station.web.history_routes import history_routes
 from estanet.station.web.live_routes import live_routes
+from estanet.station.web.requests import known_parameters
 
 _STATIC = Path(__file__).with_name("static")
 _MOST_CONNECTIONS = 500
 _STOP_SECONDS = 2  # for a viewer that no longer reads
 
+Teaching = Callable[[Station], AbstractContextManager[APIRouter]]
 
-def make_app(station: Station) -> ASGIApp:
+
+def make_app(station: Station, teaching: APIRouter | None = None) -> ASGIApp:
     app = FastAPIOffline(
         title="ESTANet station",
         version=version("estanet"),
         description="With a token, each request needs `Authorization: Bearer TOKEN`.",
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None},
+        dependencies=[Depends(known_parameters)],
     )
-    for routes in (live_routes(station), history_routes(station)):
-        app.include_router(routes)
-    for path, page in (("/", "operator.html"), ("/supervisor", "supervisor.html")):
+    app.include_router(live_routes(station, is_teaching=teaching is not None))
+    app.include_router(history_routes(station))
+    pages = {"/": "operator.html", "/supervisor": "supervisor.html"}
+    if teaching is not None:
+        app.include_router(teaching)
+        pages["/teach"] = "teach.html"
+    for path, page in pages.items():
         app.add_api_route(path, _page(page), include_in_schema=False)
     app.mount("/static", StaticFiles(directory=_STATIC))
     app.add_exception_handler(InputError, _failure(400, ""))
@@ -48,13 +57,23 @@ def make_app(station: Station) -> ASGIApp:
 
 
 def serve(
-    config: Config, model: Model, stop: threading.Event, on_ready: Callable[[str], None]
+    config: Config,
+    model: Model | None,
+    stop: threading.Event,
+    on_ready: Callable[[str], None],
+    teaching: Teaching | None = None,
 ) -> None:
-    """Runs a station until `stop` is set. `on_ready` gets its URL."""
+    """Runs a station until `stop` is set. `on_ready` gets its URL.
+
+    It raises if a part stops for good, so that a service manager starts a new process.
+    """
     with _listener(*config.listen) as listener:
         host, port = config.listen[0], listener.getsockname()[1]
-        with running(replace(config, listen=(host, port)), model) as station:
-            server = _server(station)
+        with (
+            running(replace(config, listen=(host, port)), model) as station,
+            teaching(station) if teaching else nullcontext() as routes,
+        ):
+            server = _server(station.config, make_app(station, routes))
             # Off the main thread, uvicorn leaves the process's signals alone.
             thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
             thread.start()
@@ -62,8 +81,9 @@ def serve(
             try:
                 on_ready(f"{scheme}://{host}:{port}")
                 while not stop.wait(0.5):
-                    if not thread.is_alive():
-                        raise EstanetError("the web server stopped; see the messages above")
+                    failure = station.failure if thread.is_alive() else "the web server stopped"
+                    if failure:
+                        raise EstanetError(f"{failure}; start the station again")
             finally:
                 station.events.close()
                 server.should_exit = True
@@ -81,10 +101,10 @@ def _listener(host: str, port: int) -> socket.socket:
     return listener
 
 
-def _server(station: Station) -> uvicorn.Server:
-    certificate, key = station.config.tls or (None, None)
+def _server(config: Config, app: ASGIApp) -> uvicorn.Server:
+    certificate, key = config.tls or (None, None)
     settings = uvicorn.Config(
-        make_app(station),
+        app,
         ws="none",
         lifespan="off",
         log_config=None,

@@ -1,6 +1,6 @@
 // The supervisor's tables and charts, as plain elements.
 
-import { RESULTS, el, icon, kindName } from "./common.js";
+import { el, icon, kindName, RESULTS, resultOf } from "./common.js";
 
 const MOST_DAYS = 31;
 
@@ -8,31 +8,54 @@ export const count = (number) => number.toLocaleString();
 export const percent = (share) => (share == null ? "–" : `${+(100 * share).toFixed(1)}%`);
 export const seconds = (time) => (time == null ? "–" : `${time.toFixed(1)}\u00a0s`);
 export const note = (text) => el("p", "soft", text);
-export const resultBadge = (result) =>
-  el("span", `result ${result}`, icon(RESULTS[result].icon), RESULTS[result].words);
+export const resultBadge = (run) =>
+  el(
+    "span",
+    `result ${run.put_right ? "correct" : run.result}`,
+    icon(resultOf(run).icon),
+    resultOf(run).words,
+  );
 
 export function table(header, rows, ifEmpty) {
   if (!rows.length) return note(ifEmpty);
   const row = (tag, cells) => el("tr", "", ...cells.map((cell) => el(tag, "", cell)));
-  return el("table", "", el("thead", "", row("th", header)), el("tbody", "", ...rows.map((cells) => row("td", cells))));
+  return el(
+    "table",
+    "",
+    el("thead", "", row("th", header)),
+    el("tbody", "", ...rows.map((cells) => row("td", cells))),
+  );
 }
 
 // Each piece is [class, from, to, title], on a scale from `start` to `end`.
 export function track(start, end, pieces) {
   const share = (length) => `${Math.min(100, Math.max(0, (100 * length) / (end - start || 1)))}%`;
-  return el("div", "track", ...pieces.map(([kind, from, to, title]) => {
-    const piece = Object.assign(el("span", kind), { title: title ?? "" });
-    piece.style.left = share(from - start);
-    if (to != null) piece.style.width = share(to - from);
-    return piece;
-  }));
+  return el(
+    "div",
+    "track",
+    ...pieces.map(([kind, from, to, title]) => {
+      const piece = Object.assign(el("span", kind), { title: title ?? "" });
+      piece.style.left = share(from - start);
+      if (to != null) piece.style.width = share(to - from);
+      return piece;
+    }),
+  );
 }
 
-export function tiles({ runs, correct_share, correct_seconds }) {
-  const tile = (title, value, detail) => el("div", "card", title, el("strong", "", value), note(detail));
+export function tiles({ runs, model_runs, put_right, correct_share, correct_seconds }) {
+  const mistakes = [
+    `${count(put_right)} put right`,
+    model_runs.mistake !== runs.mistake && `the model said ${count(model_runs.mistake)}`,
+  ];
+  const tile = (title, value, detail) =>
+    el("div", "card", title, el("strong", "", value), note(detail));
   return [
-    tile("Correct runs", percent(correct_share), `${count(runs.correct)} of ${count(runs.correct + runs.mistake)} judged`),
-    tile("With a mistake", count(runs.mistake), "by order or time"),
+    tile(
+      "Correct runs",
+      percent(correct_share),
+      `${count(runs.correct)} of ${count(runs.correct + runs.mistake)} judged`,
+    ),
+    tile("With a mistake", count(runs.mistake), mistakes.filter(Boolean).join("; ")),
     tile("Not fully seen", count(runs.incomplete), "left out of the share"),
     tile("Time of a run", seconds(correct_seconds), "mean of correct runs"),
   ];
@@ -40,9 +63,11 @@ export function tiles({ runs, correct_share, correct_seconds }) {
 
 export function dayChart(allDays) {
   if (!allDays.length) return [note("No runs yet.")];
-  const days = allDays.slice(-MOST_DAYS), results = Object.keys(RESULTS);
+  const days = allDays.slice(-MOST_DAYS),
+    results = Object.keys(RESULTS);
   const total = (day) => results.reduce((sum, result) => sum + day[result], 0);
-  const most = Math.max(...days.map(total)), every = Math.ceil(days.length / 7);
+  const most = Math.max(...days.map(total)),
+    every = Math.ceil(days.length / 7);
   const columns = days.map((day) => {
     const parts = results.map((result) => {
       const part = el("i", result);
@@ -58,29 +83,61 @@ export function dayChart(allDays) {
     el("div", "columns", ...columns),
     el("div", "dates", ...days.map(({ day }, n) => el("span", "", n % every ? "" : day.slice(5)))),
     el("p", "legend soft", ...legend),
-    ...(allDays.length > MOST_DAYS ? [note(`The last ${MOST_DAYS} days with runs. The highest has ${count(most)}.`)] : []),
+    ...(allDays.length > MOST_DAYS
+      ? [note(`The last ${MOST_DAYS} days with runs. The highest has ${count(most)}.`)]
+      : []),
   ];
 }
 
 export function timeTable(steps, order) {
-  const timed = steps.filter((step) => step.timed).sort((a, b) => order.indexOf(a.step) - order.indexOf(b.step));
+  const timed = steps
+    .filter((step) => step.timed)
+    .sort((a, b) => order.indexOf(a.step) - order.indexOf(b.step));
   const most = Math.max(...timed.map((step) => step.longest));
-  return table(["Step", "Mean", "", "Shortest", "Longest"], timed.map(({ step, mean, shortest, longest }) => [
-    step, seconds(mean), track(0, most, [["range", shortest, longest], ["tick", mean]]), seconds(shortest), seconds(longest),
-  ]), "No run has been seen whole yet.");
+  return table(
+    ["Step", "Mean", "", "Shortest", "Longest"],
+    timed.map(({ step, mean, shortest, longest }) => [
+      step,
+      seconds(mean),
+      track(0, most, [
+        ["range", shortest, longest],
+        ["tick", mean],
+      ]),
+      seconds(shortest),
+      seconds(longest),
+    ]),
+    "No run has been seen whole yet.",
+  );
 }
 
 export function missedTable(steps, runs) {
-  const missed = steps.filter((step) => step.missed).sort((a, b) => b.missed - a.missed).slice(0, 8);
+  const missed = steps
+    .filter((step) => step.missed)
+    .sort((a, b) => b.missed - a.missed)
+    .slice(0, 8);
   const total = runs.correct + runs.mistake + runs.incomplete;
-  return table(["Step", "Runs", "", "Of all runs"], missed.map((each) => [
-    each.step, count(each.missed), track(0, missed[0].missed, [["bar", 0, each.missed]]), percent(each.missed / total),
-  ]), "No step was missed.");
+  return table(
+    ["Step", "Runs", "", "Of all runs"],
+    missed.map((each) => [
+      each.step,
+      count(each.missed),
+      track(0, missed[0].missed, [["bar", 0, each.missed]]),
+      percent(each.missed / total),
+    ]),
+    "No step was missed.",
+  );
 }
 
 export function markTable(alerts) {
-  return table(["Alert", "Raised", "Marked", "", "Right"], alerts.map(({ kind, raised, right, wrong }) => [
-    kindName(kind), count(raised), count(right + wrong),
-    track(0, right + wrong, right ? [["bar", 0, right]] : []), percent(right + wrong ? right / (right + wrong) : null),
-  ]), "No alerts yet.");
+  return table(
+    ["Alert", "Raised", "Marked", "", "Right"],
+    alerts.map(({ kind, raised, right, wrong }) => [
+      kindName(kind),
+      count(raised),
+      count(right + wrong),
+      track(0, right + wrong, right ? [["bar", 0, right]] : []),
+      percent(right + wrong ? right / (right + wrong) : null),
+    ]),
+    "No alerts yet.",
+  );
 }

@@ -1,5 +1,6 @@
 // What both pages share. Names reach the page only as text nodes, never as markup.
 
+/** @type {(id: string) => any} */
 export const byId = (id) => document.getElementById(id);
 
 export function el(tag, className, ...children) {
@@ -46,12 +47,36 @@ export const MISTAKES = {
   repeated: "Repeated",
   too_short: "Too short",
   too_long: "Too long",
+  too_few: "Too few",
+  too_many: "Too many",
+  forbidden: "Forbidden",
 };
-const CAUTIONS = { inconsistent: "Looks off", unusual: "Unusual", unfamiliar: "Unfamiliar scene" };
+const CAUTIONS = {
+  inconsistent: "Looks off",
+  unusual: "Unusual",
+  unfamiliar: "Unfamiliar scene",
+  stalled: "Still to do",
+  other: "Other",
+};
 
 export const kindName = (kind) => MISTAKES[kind] ?? CAUTIONS[kind] ?? kind;
-export const alertTitle = ({ kind, step }) =>
-  kind === "unfamiliar" ? kindName(kind) : `${kindName(kind)}: ${step}`;
+
+/** @param {{kind: string, step?: string, loop?: string, round?: number}} alert */
+export function alertTitle({ kind, step, loop, round }) {
+  if (kind === "unfamiliar" || step == null) return kindName(kind);
+  if (kind === "too_few" || kind === "too_many") return `${kindName(kind)}: ${loop ?? step}`;
+  return `${kindName(kind)}: ${step}${round ? ` (round ${round})` : ""}`;
+}
+
+// Such as "screw 3 of 4".
+export function loopWords({ name, times }, rounds) {
+  const [least, most] = Array.isArray(times) ? times : [times, times];
+  const range = most == null ? `${least} or more` : least < most ? `${least} to ${most}` : most;
+  return `${name} ${rounds} of ${range}`;
+}
+
+export const resultOf = (run) =>
+  run.put_right ? { words: "Put right", icon: "tick" } : RESULTS[run.result];
 
 export function clock(seconds) {
   const whole = Math.floor(seconds);
@@ -60,26 +85,37 @@ export function clock(seconds) {
 
 export const pause = (seconds) => new Promise((wake) => setTimeout(wake, 1000 * seconds));
 
-export async function request(path, method = "GET") {
+export async function request(path, method = "GET", json = undefined) {
   const limit = new AbortController();
-  setTimeout(() => limit.abort(), 8000);
-  const answer = await fetch(path, { method, signal: limit.signal });
+  setTimeout(() => limit.abort(), method === "GET" ? 8000 : 60000);
+  const content = json && {
+    body: JSON.stringify(json),
+    headers: { "Content-Type": "application/json" },
+  };
+  const answer = await fetch(path, { method, signal: limit.signal, ...content });
   if (answer.status === 401) location.reload(); // which shows the sign-in form
   return answer;
 }
 
-export async function api(path, method) {
-  const answer = await request(path, method);
+export async function api(path, method, json) {
+  const answer = await request(path, method, json);
   const body = await answer.json();
-  if (!answer.ok) throw new Error(typeof body.detail === "string" ? body.detail : "Refused.");
-  return body;
+  if (answer.ok) return body;
+  const words =
+    typeof body.detail === "string" ? body.detail : (body.detail?.[0]?.msg ?? "Refused.");
+  throw Object.assign(new Error(words), { status: answer.status });
+}
+
+export function showTitle({ name, procedure }) {
+  setText(byId("title"), procedure ? `${name} · ${procedure}` : name);
 }
 
 export async function loadStation(page) {
-  for (;; await pause(1)) {
+  for (; ; await pause(1)) {
     const station = await api("/api/station").catch(() => null);
     if (!station) continue;
-    byId("title").textContent = `${station.name} · ${station.procedure}`;
+    showTitle(station);
+    if (byId("teach-link")) byId("teach-link").hidden = !station.teaching;
     document.title = `${page} · ${station.name}`;
     return station;
   }
@@ -93,7 +129,11 @@ export function showProblems(problems) {
 
 // Calls back every few seconds, with null while the station does not answer.
 export async function watchHealth(show) {
-  for (;; await pause(3)) {
-    show(await request("/healthz").then((answer) => answer.json()).catch(() => null));
+  for (; ; await pause(3)) {
+    show(
+      await request("/healthz")
+        .then((answer) => answer.json())
+        .catch(() => null),
+    );
   }
 }

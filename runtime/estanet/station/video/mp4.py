@@ -1,0 +1,97 @@
+"""Writes H.264 packets to an MP4 file, with no decoding."""
+
+import io
+from collections.abc import Iterable
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import av
+
+from estanet.io.atomic import replacing
+from estanet.video.capture.decoding import open_input
+
+TICKS = 90_000  # a second
+_TICK = Fraction(1, TICKS)
+_IN_FRAGMENTS = {  # of a second each, so that what a kill leaves can be played
+    "movflags": "empty_moov+delay_moov+default_base_moof",
+    "frag_duration": "1000000",
+    "flush_packets": "1",
+}
+
+
+class Track:
+    """A stream's parameters, which outlive its connection."""
+
+    def __init__(self, stream: Any) -> None:
+        codec = stream.codec_context
+        self.parameters = codec.width, codec.height, codec.extradata
+        self._holder = av.open(io.BytesIO(), "w", "mp4")
+        self.template = _add_like(self._holder, stream)
+
+    @classmethod
+    def after(cls, last: "Piece | None", stream: Any) -> "Track":
+        """The last piece's own if the stream is as it was, so that a file can go on."""
+        new = cls(stream)
+        return last.track if last and last.track.parameters == new.parameters else new
+
+
+class Piece(NamedTuple):
+    """One packet. Its times are ticks of a clock that never goes back."""
+
+    data: bytes
+    pts: int
+    dts: int
+    is_key: bool
+    track: Track
+
+
+class Mp4:
+    def __init__(self, file: str | io.BytesIO, first: Piece) -> None:
+        self._first = first
+        self._container = av.open(file, "w", "mp4", options=_IN_FRAGMENTS)
+        self._stream = _add_like(self._container, first.track.template)
+
+    def write(self, pieces: Iterable[Piece]) -> None:
+        for piece in pieces:
+            packet = av.Packet(piece.data)
+            packet.stream, packet.time_base, packet.is_keyframe = self._stream, _TICK, piece.is_key
+            packet.pts, packet.dts = piece.pts - self._first.pts, piece.dts - self._first.pts
+            self._container.mux_one(packet)
+
+    def close(self) -> None:
+        self._container.close()
+
+
+def can_start(piece: Piece) -> bool:
+    """Whether a file can begin with it. A stream that was just joined may lack its parameters."""
+    try:
+        trial = Mp4(io.BytesIO(), piece)
+        trial.write([piece])
+        trial.close()
+    except (av.FFmpegError, ValueError):
+        return False
+    return True
+
+
+def put_index_first(file: Path, seconds: float) -> None:
+    """Makes an ordinary MP4 of the first `seconds`, in which any player can seek."""
+    with (
+        replacing(file) as draft,
+        open_input(file=str(file.absolute())) as source,
+        av.open(str(draft), "w", "mp4", options={"movflags": "faststart"}) as target,
+    ):
+        track = source.streams.video[0]
+        stream, last = _add_like(target, track), seconds / (track.time_base or _TICK)
+        for packet in source.demux(track):
+            if packet.dts is None or packet.dts > last:
+                break
+            packet.stream = stream
+            target.mux_one(packet)
+
+
+def _add_like(container: Any, template: Any) -> Any:
+    # Opaque: the parameters are copied, and no encoder is looked for.
+    stream = container.add_stream_from_template(template, opaque=True)
+    stream.time_base = _TICK
+    return stream
