@@ -8,12 +8,18 @@ from typing import Any
 import numpy as np
 
 from estanet.errors import EstanetError, InputError
-from estanet.io.arrays import Floats
 from estanet.spec import PRECISIONS
 from estanet.video.capture.file import VideoFile
-from estanet.video.features.description import CHECK_IMAGES, GRAPH, INT8_GRAPH, Description
-from estanet.video.features.extractor import CpuFunction, Extractor, usual_threads
+from estanet.video.features.description import (
+    CHECK_IMAGES,
+    CORE_FILE,
+    GRAPH,
+    INT8_GRAPH,
+    Description,
+)
+from estanet.video.features.extractor import CpuFunction, Extractor, core_extractor, usual_threads
 from estanet_export.backbone_forms import is_convolutional, to_fp16, to_int8
+from estanet_export.core_extractor import motion_file
 from estanet_export.in_memory import InMemoryModel
 from estanet_export.pack import dense_sections
 from estanet_train.checkpoint import Checkpoint
@@ -48,7 +54,7 @@ def attach_extractor(
         raise InputError(f"{source} holds no video extractor; train on data from estanet-extract")
     if description is None or form == "none":
         return {}, []
-    graph = _read_graph(source, description, dataset)
+    graph = read_graph(source, description, dataset)
     videos = training_videos(dataset, checkpoint.val) if dataset else {}
     rate = Sources.stored_in(dataset.root).source_fps if dataset else None
     chosen, notes = form or precision, []
@@ -62,18 +68,20 @@ def attach_extractor(
         )
 
     (draft / GRAPH).write_bytes(graph if chosen == "fp32" else to_fp16(graph))
-    if chosen == "int8":
+    if chosen == "int8" and description.preprocessing.patches is not None:
+        (draft / CORE_FILE).write_bytes(motion_file(description, graph))
+    elif chosen == "int8":
         paths = [*videos.values()] if needs_videos else []
         _quantise(graph, draft / INT8_GRAPH, description, paths, checkpoint.spec.fps, rate)
-    _save_check_images(graph, description, draft / CHECK_IMAGES)
+    save_check_images(graph, description, draft / CHECK_IMAGES)
     line = f"extractor: {description.name}, {description.parameters:,} parameters, {chosen}"
     if chosen != "fp32":
-        smaller = (draft / (INT8_GRAPH if chosen == "int8" else GRAPH)).read_bytes()
+        smaller = _for_the_cpu(draft, description)
         line += f"; {_effect(graph, smaller, checkpoint, description, videos, rate)}"
     return {"extractor": description.to_json() | {"form": chosen}}, [line, *notes]
 
 
-def _read_graph(source: Path, description: Description, dataset: Dataset | None) -> bytes:
+def read_graph(source: Path, description: Description, dataset: Dataset | None) -> bytes:
     places = [graph_in(source if source.is_dir() else source.parent, description)]
     if dataset:
         other = read_description(dataset.root) or description
@@ -92,11 +100,11 @@ def _read_graph(source: Path, description: Description, dataset: Dataset | None)
     )
 
 
-def _save_check_images(graph: bytes, description: Description, target: Path) -> None:
+def save_check_images(graph: bytes, description: Description, target: Path) -> None:
     """For estanet-doctor, which proves on the device that the extractor computes the same."""
     clips = made_clips(description.preprocessing, _CHECK_IMAGES)
     extractor = Extractor(description, CpuFunction(graph, usual_threads()))
-    np.savez(target, clips=clips, features=np.stack([*map(extractor.features, clips)]))
+    np.savez_compressed(target, clips=clips, features=np.stack([*map(extractor.features, clips)]))
 
 
 def _quantise(
@@ -119,9 +127,16 @@ def _quantise(
         ) from error
 
 
+def _for_the_cpu(draft: Path, description: Description) -> Extractor:
+    if (draft / CORE_FILE).exists():
+        return core_extractor(description, (draft / CORE_FILE).read_bytes())
+    file = draft / (INT8_GRAPH if (draft / INT8_GRAPH).exists() else GRAPH)
+    return Extractor(description, CpuFunction(file.read_bytes(), usual_threads()))
+
+
 def _effect(
     graph: bytes,
-    smaller: bytes,
+    smaller: Extractor,
     checkpoint: Checkpoint,
     description: Description,
     videos: dict[str, Path],
@@ -137,11 +152,8 @@ def _effect(
     else:
         clips = [np.random.default_rng(0).integers(0, 256, preprocessing.clip_shape, np.uint8)]
 
-    def features_by(form: bytes) -> Floats:
-        extractor = Extractor(description, CpuFunction(form, usual_threads()))
-        return np.stack([extractor.features(clip) for clip in clips])
-
-    exact, rounded = features_by(graph), features_by(smaller)
+    whole = Extractor(description, CpuFunction(graph, usual_threads()))
+    exact, rounded = (np.stack([*map(each.features, clips)]) for each in (whole, smaller))
     lengths = np.linalg.norm(exact, axis=1) * np.linalg.norm(rounded, axis=1)
     cosines = ((exact * rounded).sum(axis=1) + 1e-30) / (lengths + 1e-30)
     if not cosines.mean() >= _LEAST_COSINE:

@@ -12,7 +12,7 @@ from onnx import TensorProto, helper, numpy_helper
 from estanet.backends.onnxruntime import import_onnxruntime
 from estanet.extras import require
 from estanet.io.arrays import Array
-from estanet_train.extract.backbone import PATCH_PROJECTION
+from estanet_train.extract.motion_graph import PATCH_PROJECTION
 
 _PRODUCTS = ("MatMul", "Gemm", "Conv")
 _MOVES = ("Reshape", "Transpose", "Gather", "Slice", "Split", "Squeeze", "Unsqueeze")

@@ -55,6 +55,11 @@ def score_section(spec: Spec, span: float, threshold: float = NO_THRESHOLD) -> d
     return {"score": struct.pack("<ffi", span, threshold, -1 if background is None else background)}
 
 
+def extractor_section(file: bytes) -> dict[str, bytes]:
+    """Names the extractor.bin that belongs to these rules."""
+    return {"extractor": struct.pack("<I", checksum_of(file))}
+
+
 def pack_native(
     spec: Spec, network: Mapping[str, bytes], rules: Mapping[str, bytes] | None = None
 ) -> tuple[bytes, bytes]:

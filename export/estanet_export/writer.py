@@ -9,7 +9,14 @@ import numpy as np
 from estanet.bundle import GRAPH, RULES, WEIGHTS, write_manifest
 from estanet.errors import InputError
 from estanet.spec import PRECISIONS, Spec
-from estanet_export.pack import LowRank, dense_sections, low_rank_sections, pack_native
+from estanet.video.features.description import CORE_FILE
+from estanet_export.pack import (
+    LowRank,
+    dense_sections,
+    extractor_section,
+    low_rank_sections,
+    pack_native,
+)
 from estanet_export.step_onnx import build_graph
 from estanet_train.weights import Weights, check_weights
 
@@ -46,6 +53,8 @@ def write_bundle(
     folder.mkdir(parents=True, exist_ok=True)
     (folder / GRAPH).write_bytes(build_graph(spec, weights, precision).SerializeToString())
     network = dense_sections(weights, precision) | low_rank_sections(weights, low_rank or {})
+    if (folder / CORE_FILE).exists():  # so that the core notices one from another export
+        rules = {**(rules or {}), **extractor_section((folder / CORE_FILE).read_bytes())}
     for name, data in zip((WEIGHTS, RULES), pack_native(spec, network, rules), strict=True):
         (folder / name).write_bytes(data)
     write_manifest(folder, spec, precision, **(details or {}))

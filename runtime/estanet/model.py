@@ -5,6 +5,7 @@ import os
 import threading
 import weakref
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from estanet.backends import open_backend
 from estanet.backends.protocol import Backend
 from estanet.bundle import Bundle
-from estanet.errors import InputError
+from estanet.errors import BundleError, InputError
 from estanet.spec import Spec, check_range
 from estanet.stream import Stream, step_together
 from estanet.task_graph import TaskGraph
@@ -27,8 +28,20 @@ def load(path: str | os.PathLike[str], backend: str = "auto", threads: int = 1) 
     A backend asked for by name runs or raises; only `auto` chooses. `threads` share each frame.
     """
     check_range("threads", threads, 1024)
-    bundle = Bundle(path)
-    return Model(bundle, *open_backend(bundle, backend, threads), threads)
+    while True:
+        bundle = Bundle(path)
+        try:
+            return Model(bundle, *open_backend(bundle, backend, threads), threads)
+        except BundleError:
+            if not bundle.was_replaced():  # by an export, while it was being read
+                raise
+
+
+def _load_again(path: Path, backend: str, threads: int, checksum: str) -> "Model":
+    model = load(path, backend, threads)
+    if model._bundle.manifest["checksum"] != checksum:
+        raise BundleError(f"{path} no longer holds the model that was pickled; load it anew")
+    return model
 
 
 class Model:
@@ -40,9 +53,8 @@ class Model:
         self._name, self._device, self._precision = backend.name, backend.device, backend.precision
         self._threads = threads
         self._reason = reason
-        self._extractor = BundledExtractor(
-            bundle, backend.name, threads, getattr(backend, "extractor", None)
-        )
+        opened, core = getattr(backend, "extractor", None), getattr(backend, "core", None)
+        self._extractor = BundledExtractor(bundle, backend.name, threads, opened, core)
         self._lock = threading.Lock()  # guards the backend and the streams
         self._streams: weakref.WeakSet[Stream] = weakref.WeakSet()
 
@@ -138,7 +150,8 @@ class Model:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process loads the bundle for itself."""
-        return load, (self._bundle.location, self.backend, self._threads)
+        checksum = self._bundle.manifest["checksum"]
+        return _load_again, (self._bundle.location, self.backend, self._threads, checksum)
 
     def __copy__(self) -> "Model":
         return self

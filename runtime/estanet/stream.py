@@ -77,6 +77,8 @@ class Stream:
         than 2 s of missed frames are a `gap`.
         """
         verdicts = self.step_frames(rgb, frames)
+        if len(verdicts) == 1:
+            return verdicts[0]
         return verdicts[-1]._replace(
             alerts=tuple(alert for each in verdicts for alert in each.alerts),
             runs=tuple(run for each in verdicts for run in each.runs),
@@ -91,12 +93,12 @@ class Stream:
         is_gap = missed > _LONGEST_HOLD
         with self._free_lock():
             runner = self._open_runner()
-            features, clip = self._images.look(image, after_gap=is_gap)
+            features = self._images.look(image, after_gap=is_gap)
             closed = self._runs(runner.gap(missed)) if is_gap else ()
             count = 1 if is_gap else frames
             first, *rest = (self._reporter.verdict(runner.step(features)) for _ in range(count))
-            self._images.keep(clip)
-        return [first._replace(runs=closed + first.runs), *rest]
+            self._images.keep(features)
+        return [first._replace(runs=closed + first.runs) if closed else first, *rest]
 
     def run(self, features: ArrayLike) -> Timeline:
         """Takes (T, D) frames. The same as T steps, and faster."""
@@ -164,7 +166,7 @@ class Stream:
         """Frees the stream's memory now, after any call in progress. Dropping it does the same."""
         with self._lock:
             self._runner = None
-            self._images.forget()
+            self._images.close()
 
     def __enter__(self) -> "Stream":
         return self

@@ -30,7 +30,7 @@ if(ESTANET_WERROR)
 endif()
 list(TRANSFORM options PREPEND "${option_prefix}")
 
-file(GLOB sources CONFIGURE_DEPENDS src/*.c src/format/*.c src/network/*.c src/alerts/*.c)
+file(GLOB sources CONFIGURE_DEPENDS src/*.c src/format/*.c src/network/*.c src/alerts/*.c src/extractor/*.c)
 
 # Only a kernel's own file is compiled for its instruction set; kernel.c asks the CPU at run time.
 macro(add_kernel name)

@@ -76,7 +76,7 @@ def test_a_snapshot_with_images_is_checked(trained, trained_on_clips):
         with pytest.raises(estanet.SnapshotError, match="cut short or altered"):
             model.stream(bad)
     with pytest.raises(estanet.SnapshotError, match="newer"):
-        model.stream(good[:8] + b"\3" + good[9:])
+        model.stream(good[:8] + b"\4" + good[9:])
     with pytest.raises(estanet.SnapshotError, match="another model"):
         estanet.load(trained.bundle).stream(good)
 
@@ -186,7 +186,7 @@ def test_a_checkpoint_needs_its_extractor_or_its_data(trained, filmed, tmp_path)
 
 def test_training_refuses_an_extractor_of_a_newer_format(trained, tmp_path):
     data = shutil.copytree(trained.data, tmp_path / "data")
-    (data / "extractor.json").write_text(json.dumps({"format_version": 3}))
+    (data / "extractor.json").write_text(json.dumps({"format_version": 4}))
     assert_refused(call("estanet-train", data, "-o", tmp_path / "out"), "extractor.json", "upgrade")
 
 

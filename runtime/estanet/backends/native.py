@@ -29,18 +29,18 @@ class NativeBackend:
     name = "native"
 
     def __init__(self, bundle: Bundle, threads: int) -> None:
-        self._core = open_core(bundle, weights=True, threads=threads)
+        self.core = open_core(bundle, weights=True, threads=threads)
         self.precision = bundle.precision
-        self.device = f"CPU, {self._core.kernel} kernel"
+        self.device = f"CPU, {self.core.kernel} kernel"
 
     def runner(self) -> _core.Stream:
-        return _core.Stream(self._core)
+        return _core.Stream(self.core)
 
     def step_many(self, runners: list[_core.Stream], frames: Floats) -> list[Outcome]:
         return _core.step_many(runners, frames)
 
     def close(self) -> None:
-        del self._core  # ends its threads
+        del self.core  # ends its threads
 
 
 open_backend = NativeBackend

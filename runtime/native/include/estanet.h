@@ -1,8 +1,8 @@
-/* ESTANet: flags mistakes in a procedure, one frame of features at a time.
+/* ESTANet: flags mistakes in a procedure, one picture or frame of features at a time.
  *
  * Ownership. You free what a load or new call gives you, streams before their model. Every const
  * pointer that the library returns stays the library's. Nothing keeps a pointer that you pass in,
- * except estanet_model_load_memory.
+ * except the calls that load from memory.
  *
  * Threads. A model is immutable: share it freely. A stream serves one call at a time, from any
  * thread; a second call at the same moment gets ESTANET_BUSY.
@@ -35,7 +35,7 @@ typedef struct estanet_stream estanet_stream;
 typedef enum {
     ESTANET_OK = 0,
     ESTANET_BAD_ARGUMENT = 1,
-    ESTANET_BAD_FRAME = 2,    /* the wrong width, or a value that is not finite */
+    ESTANET_BAD_FRAME = 2,    /* the wrong width, a value that is not finite, or a bad picture */
     ESTANET_BAD_BUNDLE = 3,   /* missing, cut, altered, or of a newer format */
     ESTANET_BAD_SNAPSHOT = 4, /* cut, altered, of a newer format, or from another model */
     ESTANET_BAD_KERNEL = 5,   /* ESTANET_KERNEL names a kernel that this CPU cannot run */
@@ -53,17 +53,22 @@ typedef struct { /* may gain fields at the end */
     const char *const *classes; /* UTF-8 names */
     double fps;
     const char *kernel;
+    int takes_pictures; /* 1 if estanet_step_picture works with this model */
 } estanet_info;
 
-/* Reads weights.bin and rules.bin of a bundle folder (a UTF-8 path); what happens to the files
- * later does not matter. A frame is split over 1 to 4 threads. */
+/* Reads weights.bin, rules.bin and any extractor.bin of a bundle folder (a UTF-8 path); what
+ * happens to the files later does not matter. A frame is split over 1 to 4 threads. */
 ESTANET_API estanet_status estanet_model_load(const char *bundle, int threads,
                                               estanet_model **model);
-/* The same from the bytes of those two files, which must outlive the model. Bytes that are aligned
- * to 64 are used in place; others are copied. */
+/* The same from the bytes of the first two files, which must outlive the model. Bytes that are
+ * aligned to 64 are used in place; others are copied. */
 ESTANET_API estanet_status estanet_model_load_memory(const void *weights, size_t weights_size,
                                                      const void *rules, size_t rules_size,
                                                      int threads, estanet_model **model);
+/* The same with extractor.bin too, which pictures need. `extractor` may be NULL. */
+ESTANET_API estanet_status estanet_model_load_memory_with_extractor(
+    const void *weights, size_t weights_size, const void *rules, size_t rules_size,
+    const void *extractor, size_t extractor_size, int threads, estanet_model **model);
 ESTANET_API const estanet_info *estanet_model_info(const estanet_model *model);
 ESTANET_API void estanet_model_free(estanet_model *model);
 
@@ -176,6 +181,44 @@ ESTANET_API estanet_status estanet_prepare(estanet_stream *stream);
 ESTANET_API estanet_status estanet_finish(estanet_stream *stream, const estanet_verdict **verdict);
 /* Makes the stream exactly a new one, continuous if it was. */
 ESTANET_API estanet_status estanet_reset(estanet_stream *stream);
+
+/* ---- Pictures: for a bundle whose extractor the core runs, dinov2-motion in int8 or tiny ---- */
+
+typedef enum {
+    ESTANET_RGB = 0,
+    ESTANET_BGR = 1,
+    ESTANET_RGBA = 2,
+    ESTANET_BGRA = 3,
+    ESTANET_GREY = 4,
+    ESTANET_NV12 = 5, /* Y, then a plane of U and V in turn, at half the width and height */
+    ESTANET_NV21 = 6, /* the same, with V first */
+    ESTANET_I420 = 7, /* Y, then U and V at half the width and height */
+    ESTANET_YUYV = 8  /* one plane: Y, U, Y, V for each two pixels */
+} estanet_pixels;
+
+enum { ESTANET_BT601 = 1, ESTANET_BT709 = 2, ESTANET_BT2020 = 3 };
+enum { ESTANET_LIMITED_RANGE = 1, ESTANET_FULL_RANGE = 2 };
+
+/* From `strides` on, zero means the usual. */
+typedef struct {
+    int pixels;               /* an estanet_pixels */
+    int width, height;        /* as stored: 1 to 16,384 */
+    const uint8_t *planes[3]; /* each one's top row */
+    int strides[3];           /* bytes from a row to the next; usually, no padding */
+    int turns;                /* quarter turns clockwise that make it upright, 0 to 3 */
+    int mirrored;             /* 1 swaps left and right, after the turns */
+    int matrix;       /* of YUV; usually BT.709 from 720 rows or 1280 columns, else BT.601 */
+    int range;        /* of YUV; usually limited */
+    int frames;       /* the model's frames that it stands for, after missed ones */
+    double region[4]; /* x, y, width, height, as fractions of the upright picture */
+} estanet_picture;
+
+/* Takes one picture of any size. Allocates nothing, and runs no network on a still scene. If it
+ * stands for several frames, the verdict is the last one's, with the alerts and the run of them
+ * all. More than 2 s of missed frames are a gap. A region of zeros is the bundle's own. */
+ESTANET_API estanet_status estanet_step_picture(estanet_stream *stream,
+                                                const estanet_picture *picture,
+                                                const estanet_verdict **verdict);
 
 /* ---- Runs: a stream is one run, until it is ended or made continuous ---- */
 

@@ -27,7 +27,8 @@ static inline void *arena_take(Arena *arena, size_t count, size_t size) {
 static inline bool arena_allocate(Arena *arena) {
     void *base = estanet_aligned_new(arena->used);
     if (!base) return false;
-    *arena = (Arena){memset(base, 0, arena->used), 0};
+    arena->base = (char *)memset(base, 0, arena->used);
+    arena->used = 0;
     return true;
 }
 

@@ -28,6 +28,11 @@ const float *estanet_passed(const estanet_stream *stream) {
     return rules->has_probe ? stream->judge.runs.blame.marks + PASSED * rules->task.count : NULL;
 }
 
+Pool *estanet_lend_pool(const estanet_model *model, int *threads) {
+    *threads = model->threads;
+    return model->network.pool;
+}
+
 const char *estanet_kernel_name(int index) {
     const Kernel *kernel = estanet_kernel_at(index);
     return kernel ? kernel->name : NULL;

@@ -26,6 +26,9 @@ float *estanet_state(estanet_stream *stream, int index, size_t *width);
 /* The (C) probabilities that each step was passed over, as the last frame or end found them. */
 const float *estanet_passed(const estanet_stream *stream);
 
+/* The model's threads, or NULL, for an extractor that was opened apart from it. */
+struct Pool *estanet_lend_pool(const estanet_model *model, int *threads);
+
 /* The kernels that this CPU can run, fastest first; NULL past the last. */
 const char *estanet_kernel_name(int index);
 /* Reads the bytes as fast as the model's kernel can. */

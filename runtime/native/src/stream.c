@@ -13,6 +13,8 @@ static void lay_out(estanet_stream *stream) {
     estanet_frame_lay_out(shape, model->has_weights, &stream->frame, arena);
     stream->frame.states = stream->states;
     estanet_judge_lay_out(&model->rules, &stream->judge, stream->frame.logits, arena);
+    for (int i = 0; i < 2 && model->info.takes_pictures; i++)
+        stream->joined[i] = arena_take(arena, (size_t)most_joined(model), sizeof(estanet_alert));
 }
 
 estanet_status estanet_stream_new(const estanet_model *model, estanet_stream **stream) {
@@ -26,12 +28,19 @@ estanet_status estanet_stream_new(const estanet_model *model, estanet_stream **s
         return OUT_OF_MEMORY();
     }
     lay_out(made);
+    if (model->info.takes_pictures &&
+        estanet_camera_new(&model->extractor, &made->camera) != ESTANET_OK) {
+        estanet_stream_free(made);
+        return OUT_OF_MEMORY();
+    }
     *stream = made;
     return ESTANET_OK;
 }
 
 void estanet_stream_free(estanet_stream *stream) {
-    if (stream) arena_free(&stream->arena);
+    if (!stream) return;
+    estanet_camera_free(stream->camera);
+    arena_free(&stream->arena);
     free(stream);
 }
 
@@ -48,6 +57,7 @@ estanet_status estanet_stream_leave(estanet_stream *stream, estanet_status statu
 }
 
 void estanet_stream_clear(estanet_stream *stream) {
+    estanet_camera_forget(stream->camera);
     memset(stream->arena.base, 0, stream->arena.used);
     lay_out(stream);
 }
@@ -88,16 +98,22 @@ estanet_status estanet_set_continuous(estanet_stream *stream) {
     return estanet_stream_leave(stream, ESTANET_OK);
 }
 
+estanet_status estanet_stream_skip(estanet_stream *stream, double frames,
+                                   const estanet_record **closed) {
+    if (!(frames >= 0 && stream->judge.missed + frames <= LAST_FRAME))
+        return estanet_fail(ESTANET_BAD_ARGUMENT,
+                            "a gap of %g seconds is impossible; give 0 or more",
+                            frames / stream->model->info.fps);
+    *closed = estanet_judge_gap(&stream->model->rules, &stream->judge, frames);
+    return ESTANET_OK;
+}
+
 estanet_status estanet_gap(estanet_stream *stream, double seconds, const estanet_record **closed) {
     REQUIRE(closed);
     TRY(estanet_stream_enter(stream));
-    double frames = seconds * stream->model->info.fps;
-    if (!(frames >= 0 && stream->judge.missed + frames <= LAST_FRAME))
-        return estanet_stream_leave(
-            stream, estanet_fail(ESTANET_BAD_ARGUMENT,
-                                 "a gap of %g seconds is impossible; give 0 or more", seconds));
-    *closed = estanet_judge_gap(&stream->model->rules, &stream->judge, frames);
-    return estanet_stream_leave(stream, ESTANET_OK);
+    estanet_status status = estanet_stream_skip(stream, seconds * stream->model->info.fps, closed);
+    if (status == ESTANET_OK && seconds > 0) estanet_camera_forget(stream->camera);
+    return estanet_stream_leave(stream, status);
 }
 
 estanet_status estanet_end_run(estanet_stream *stream, int interrupted,

@@ -11,6 +11,7 @@ import numpy as np
 from PIL import Image
 
 from estanet.video.capture.picture import Picture
+from estanet.video.features.clips import ClipMemory
 from estanet.video.features.preprocessing import Pixels, Preprocessing
 
 _SECONDS = 3  # between changes, so that one copy holds many views
@@ -63,15 +64,14 @@ class Change:
 def changed_clips(
     pictures: Iterable[Picture], preprocessing: Preprocessing, fps: float, seed: int
 ) -> Iterator[Pixels]:
-    random, recent, clip = np.random.default_rng(seed), list[Picture](), None
+    random, recent = np.random.default_rng(seed), list[Picture]()
     for number, picture in enumerate(pictures):
         recent = [*recent, picture][-preprocessing.frames :]
         is_new = number % max(1, round(_SECONDS * fps)) == 0
         if is_new:  # the earlier pictures change too, or the change would look like motion
-            change, clip = Change.draw(random), None
+            change, memory = Change.draw(random), ClipMemory(preprocessing)
         for each in recent if is_new else [picture]:
-            clip = preprocessing.extend(clip, change.crop(each, preprocessing))
-        assert clip is not None
+            clip = memory.add(change.crop(each, preprocessing))
         yield clip
 
 

@@ -38,9 +38,16 @@ def shared_folder() -> Path | None:
 def features_key(video: Path, description: Description, fps: float) -> str:
     """Changes with anything that would change the features."""
     preprocessing = description.to_json()["preprocessing"]
-    for newer in ("region", "from_yuv", "patches"):  # unused, they leave a stored key as it is
+    for newer in (
+        "region",
+        "from_yuv",
+        "patches",
+        "hides_overlays",
+    ):  # unused, they leave a stored key as it is
         if not preprocessing[newer]:
             del preprocessing[newer]
+    if "patches" in preprocessing:  # release 0.2 scaled otherwise, and looked at overlays
+        preprocessing["hides_overlays"] = True
     return _checksum(file_checksum(video), description.sha256, preprocessing, float(fps))
 
 

@@ -9,8 +9,7 @@ import numpy as np
 from onnx import TensorProto
 
 from estanet.io.arrays import Array
-from estanet.video.features.motion import PATCH
-from estanet.video.features.preprocessing import Preprocessing
+from estanet.video.features.preprocessing import PATCH, Preprocessing
 from estanet_train.onnx_builder import GraphBuilder
 
 PATCH_PROJECTION = "patch_projection"  # a node that is small, and suffers most in 8 bits
@@ -32,7 +31,7 @@ class _Graph(GraphBuilder):
 def motion_graph(
     model: Any, preprocessing: Preprocessing = MOVING_PATCHES, blocks: int = BLOCKS
 ) -> bytes:
-    """From transformers' Dinov2Model. Its input is what video.motion.moving_patches gives."""
+    """From transformers' Dinov2Model. Its input is what Preprocessing.tensor gives."""
     graph, config, count = _Graph(), model.config, preprocessing.patches
     assert count is not None
     x = _embed(graph, model.embeddings, preprocessing)  # (1, 1 + count, width)

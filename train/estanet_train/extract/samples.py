@@ -9,6 +9,7 @@ from PIL import Image
 
 from estanet.video.capture.decoding import frames_before
 from estanet.video.capture.file import VideoFile
+from estanet.video.features.clips import ClipMemory
 from estanet.video.features.preprocessing import Pixels, Preprocessing
 from estanet_train.data.dataset import Dataset
 from estanet_train.extract.layout import Sources
@@ -27,10 +28,7 @@ def training_videos(dataset: Dataset, first: tuple[str, ...]) -> dict[str, Path]
 def clips_of(
     video: VideoFile, preprocessing: Preprocessing, fps: float, threads: int = 1
 ) -> Iterator[Pixels]:
-    clip = None
-    for picture in video.pictures(fps, threads):
-        clip = preprocessing.advance(clip, picture)
-        yield clip
+    return map(ClipMemory(preprocessing).look, video.pictures(fps, threads))
 
 
 def spread_clips(

@@ -9,8 +9,8 @@ from PIL import Image, ImageDraw
 
 from estanet.video.capture.decoding import frames_before
 from estanet.video.capture.file import VideoFile
-from estanet.video.features.motion import PATCH, moving_patches
-from estanet.video.features.preprocessing import Preprocessing
+from estanet.video.features.clips import ClipMemory
+from estanet.video.features.preprocessing import PATCH, Preprocessing
 from estanet_train.extract.sheet import TILE_HEIGHT, Tile, save_sheet, thumbnail
 
 _MOST_VIDEOS = 12
@@ -26,10 +26,10 @@ def save_view(
     """
     tiles, shares = [], []
     for name, video in islice(videos.items(), _MOST_VIDEOS):
-        clip, count = None, max(1, frames_before(min(_SECONDS, video.seconds / 2), fps))
+        memory = ClipMemory(preprocessing)
+        count = max(1, frames_before(min(_SECONDS, video.seconds / 2), fps))
         for picture in islice(video.pictures(fps), count):
-            clip = preprocessing.advance(clip, picture)
-        assert clip is not None
+            clip = memory.look(picture)
         left, top, right, bottom = box = preprocessing.box(picture.width, picture.height)
         shares.append((right - left) * (bottom - top) / (picture.width * picture.height))
 
@@ -42,7 +42,7 @@ def save_view(
         seen = clip[-1]
         if preprocessing.patches is not None:
             is_used = np.zeros((preprocessing.height // PATCH, preprocessing.width // PATCH), bool)
-            is_used.flat[moving_patches(clip, preprocessing.patches)[:, -2].astype(int)] = True
+            is_used.flat[preprocessing.tensor(clip)[0, :, -2].astype(int)] = True
             seen = np.where(is_used.repeat(PATCH, 0).repeat(PATCH, 1)[..., None], seen, seen // 3)
         size = max(1, TILE_HEIGHT * preprocessing.width // preprocessing.height), TILE_HEIGHT
         enlarged = Image.fromarray(seen).resize(size, Image.Resampling.NEAREST)

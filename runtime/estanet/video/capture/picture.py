@@ -42,7 +42,7 @@ class Picture:
     def __init__(self, frame: "VideoFrame", aspect: float = 1.0) -> None:
         """`aspect` is a stored pixel's width over its height."""
         self.arrived = time.monotonic()  # when it was decoded, or played
-        self._frame = frame
+        self.frame = frame
         if int(frame.colorspace) in _UNTAGGED and not frame.format.is_rgb:
             frame.colorspace = _BT709 if is_hd(frame.width, frame.height) else _BT601
         self._transposed, self._flips_x, self._flips_y = _orientation(frame)
@@ -54,7 +54,7 @@ class Picture:
     def rgb(self) -> NDArray[np.uint8]:
         """(height, width, 3). It is converted once, so copy it before drawing on it."""
         if self._rgb is None:
-            width, height = self._frame.width, self._frame.height
+            width, height = self.frame.width, self.frame.height
             self._rgb = self._converted(f"{width}:{height}:0:0", self._square_width, height)
         return self._rgb
 
@@ -72,11 +72,17 @@ class Picture:
         down = top / self.height, bottom / self.height, self._flips_y
         if self._transposed:
             across, down, width, height = down, across, height, width
-        frame = self._frame
+        frame = self.frame
         (x, wide), (y, high) = _span(*across, frame.width), _span(*down, frame.height)
         # Without full_chroma_int, neighbours share a colour and all is two levels too dark.
         flags = f"full_chroma_int+{_SCALERS[filter]}"
         return np.ascontiguousarray(self._converted(f"{wide}:{high}:{x}:{y}", width, height, flags))
+
+    @property
+    def turns(self) -> tuple[int, bool]:
+        """The quarter turns clockwise that make `frame` upright, and whether to mirror it then."""
+        is_mirrored = self._flips_x ^ self._flips_y ^ self._transposed
+        return 2 * self._flips_y + self._transposed, is_mirrored
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.rgb(), dtype) if copy else np.asarray(self.rgb(), dtype)
@@ -85,7 +91,7 @@ class Picture:
         self, crop: str, width: int, height: int, flags: str = "bilinear"
     ) -> NDArray[np.uint8]:
         """Upright RGB. The arguments are in stored pixels."""
-        frame = self._frame
+        frame = self.frame
         graph = _scaler(
             threading.get_ident(),
             f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}:time_base=1/1"

@@ -7,9 +7,10 @@ from estanet.errors import InputError
 from estanet.video.features.preprocessing import Preprocessing
 from estanet.video.features.region import as_region
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 GRAPH = "extractor.onnx"  # any runtime can use it
 INT8_GRAPH = "extractor.int8"  # ONNX too, but only for ONNX Runtime on a CPU: no engine is built
+CORE_FILE = "extractor.bin"  # int8 weights for the C core, which then needs no ONNX Runtime
 CHECK_IMAGES = "extractor.check.npz"  # in a bundle: clips, and their features by the fp32 graph
 DESCRIPTION = "extractor.json"  # in a data set; a bundle has it under "extractor" in model.json
 

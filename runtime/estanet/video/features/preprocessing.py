@@ -1,17 +1,18 @@
 """From camera images to an extractor's input. Extraction and the runtime share it."""
 
+import struct
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from estanet import _core
 from estanet.errors import InputError
 from estanet.extras import require
 from estanet.io.arrays import FLOAT32, Array
 from estanet.spec import check_range
 from estanet.video.capture.picture import Box, Picture
-from estanet.video.features.motion import PATCH, is_still, moving_patches
+from estanet.video.features.planes import Planes, as_levels, planes_of
 from estanet.video.features.region import WHOLE, Region
 
 Pixels = NDArray[np.uint8]
@@ -21,6 +22,7 @@ LAYOUTS = ("CHW", "HWC", "TCHW", "CTHW", "THWC")
 FILTERS = ("nearest", "lanczos", "bilinear", "bicubic", "box", "hamming")  # by Pillow's numbers
 MAX_SIDE = 2048
 MAX_FRAMES = 64
+PATCH = 14  # pixels a side
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,9 @@ class Preprocessing:
     layout: str = "CHW"
     dtype: str = "float32"  # a uint8 input is not normalised
     region: Region | None = None  # that of extraction; a camera may have its own
-    from_yuv: bool = False  # FFmpeg scales decoded frames, before they become RGB
-    patches: int | None = None  # the input is only so many patches, those that move (motion.py)
+    from_yuv: bool = False  # pictures are scaled before they become RGB; else Pillow scales them
+    patches: int | None = None  # the input is only so many patches, those that move
+    hides_overlays: bool = False  # a ticking clock is painted out; with patches it always is
 
     def __post_init__(self) -> None:
         check_range("the input's height", self.height, MAX_SIDE)
@@ -71,15 +74,16 @@ class Preprocessing:
         return self.extend(clip, self.crop(image, region))
 
     def extend(self, clip: Pixels | None, crop: Pixels) -> Pixels:
-        if clip is None:
-            return crop[None].repeat(self.frames, 0)
-        keeps_oldest = self.patches is not None and is_still(clip[-1], crop)
-        return np.concatenate([clip[:-1] if keeps_oldest else clip[1:], crop[None]])
+        """A clip alone is too little to find overlays by: ClipMemory does that."""
+        camera = self._camera(clip)
+        camera.place(np.ascontiguousarray(crop))
+        camera.advance(False)
+        return self.clip_in(camera)
 
     def tensor(self, clip: Pixels) -> Array:
         """The extractor's input, a batch of one."""
         if self.patches is not None:
-            return moving_patches(clip, self.patches)[None]  # the graph normalises them
+            return self.tensor_in(self._camera(clip))
         values: Array = clip.transpose(0, 3, 1, 2)  # channels first: NumPy's loops are long then
         if self.dtype == "float32":
             mean, std = (np.array(each, FLOAT32)[:, None, None] for each in (self.mean, self.std))
@@ -89,6 +93,34 @@ class Preprocessing:
         elif self.layout == "HWC":
             values = values.transpose(0, 2, 3, 1)
         return np.ascontiguousarray(values)
+
+    def clip_in(self, camera: _core.Camera) -> Pixels:
+        clip = np.empty(self.clip_shape, np.uint8)
+        camera.copy_clip(clip)
+        return clip
+
+    def tensor_in(self, camera: _core.Camera) -> Array:
+        """With patches, a row is a patch's RGB rows, its number in reading order and its weight."""
+        if self.patches is None:
+            return self.tensor(self.clip_in(camera))
+        table = np.empty((1, self.patches, PATCH * PATCH * 3 + 2), FLOAT32)
+        camera.copy_patches(table)  # the graph normalises them
+        return table
+
+    def packed(self, features: int = 0, sha256: str = "", hides_overlays: bool = True) -> bytes:
+        """The C core's ExtractorSettings."""
+        hides = hides_overlays and (self.hides_overlays or self.patches is not None)
+        shape = self.height, self.width, self.frames, self.patches or 0, hides
+        region = self.region or (0, 0, 0, 0)
+        return struct.pack("<6i4d32s", *shape, features, *region, bytes.fromhex(sha256))
+
+    def give(self, camera: _core.Camera, image: ArrayLike) -> None:
+        """Has the camera scale the image, or gives it one that is scaled."""
+        if planes := self._planes(image):
+            camera.scale(*planes)
+        else:
+            region = camera.region and Region(*camera.region)
+            camera.place(np.ascontiguousarray(self.crop(image, region)))
 
     def box(self, width: int, height: int, region: Region | None = None) -> Box:
         """The pixels that are kept of a picture of that size."""
@@ -106,10 +138,17 @@ class Preprocessing:
 
     def crop(self, image: ArrayLike, region: Region | None = None) -> Pixels:
         """(height, width, 3). Only the part that is kept is scaled."""
+        if planes := self._planes(image):
+            camera, crop = self._camera(None, region), np.empty(self.clip_shape[1:], np.uint8)
+            camera.scale(*planes)
+            camera.copy_scaled(crop)
+            return crop
         if self.from_yuv and isinstance(image, Picture):
             box = self.box(image.width, image.height, region)
             return image.scaled(box, self.width, self.height, self.filter)
-        rgb = _as_rgb(image)
+        # The published networks' own processors use Pillow, so this gives them the same pixels.
+        levels = as_levels(image)
+        rgb = levels[..., :3] if levels.shape[2] >= 3 else levels[..., :1].repeat(3, axis=2)
         x, y, right, bottom = (region or self.region or WHOLE).pixels(rgb.shape[1], rgb.shape[0])
         box = self.box(right - x, bottom - y, WHOLE)
         part = require("PIL.Image").fromarray(rgb[y:bottom, x:right])
@@ -117,19 +156,13 @@ class Preprocessing:
         size, resample = (self.width, self.height), FILTERS.index(self.filter)
         return np.asarray(part.resize(size, resample, box, reducing_gap=2.0))
 
+    def _planes(self, image: ArrayLike) -> Planes | None:
+        """If it is for the C core to scale."""
+        is_plain = self.from_yuv and self.short_side is None and self.filter == "bilinear"
+        return planes_of(image) if is_plain else None
 
-def _as_rgb(image: Any) -> Pixels:
-    """Grey becomes RGB, and alpha is dropped."""
-    if getattr(image, "mode", None) in ("1", "P", "PA", "CMYK", "YCbCr", "HSV"):  # Pillow's
-        image = image.convert("RGB")
-    try:
-        array = np.asarray(image)
-    except (TypeError, ValueError, RuntimeError) as error:
-        raise InputError(f"the image is not an array: {error}") from error
-    planes = array[..., None] if array.ndim == 2 else array
-    if planes.dtype != np.uint8 or planes.ndim != 3 or planes.shape[2] > 4 or planes.size == 0:
-        raise InputError(
-            f"the image is {array.dtype} of shape {array.shape}; "
-            "give uint8 RGB of shape (height, width, 3), RGBA, or grey of shape (height, width)"
-        )
-    return planes[..., :3] if planes.shape[2] >= 3 else planes[..., :1].repeat(3, axis=2)
+    def _camera(self, clip: Pixels | None, region: Region | None = None) -> _core.Camera:
+        camera = _core.Camera(_core.Extractor(self.packed(hides_overlays=False)), region)
+        if clip is not None:
+            camera.fill(np.ascontiguousarray(clip))
+        return camera

@@ -27,7 +27,7 @@ static const Section *sections(const Container *file) {
     return (const Section *)(file->bytes + sizeof(Header));
 }
 
-estanet_status estanet_container_map(Container *file, const char *folder, const char *name) {
+estanet_status estanet_container_read(Container *file, const char *folder, const char *name) {
     *file = (Container){.name = name};
     char path[4096];
     if (snprintf(path, sizeof path, "%s/%s", folder, name) >= (int)sizeof path)

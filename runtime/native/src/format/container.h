@@ -1,4 +1,4 @@
-/* The envelope of weights.bin and rules.bin: a checksum and named sections (docs/formats.md). */
+/* The envelope of a bundle's .bin files: a checksum and named sections (docs/formats.md). */
 #ifndef ESTANET_CONTAINER_H
 #define ESTANET_CONTAINER_H
 
@@ -25,7 +25,7 @@ typedef struct {
 } Container;
 
 /* Both leave `file` fit for estanet_container_close, even when they fail. */
-estanet_status estanet_container_map(Container *file, const char *folder, const char *name);
+estanet_status estanet_container_read(Container *file, const char *folder, const char *name);
 estanet_status estanet_container_borrow(Container *file, const char *name, const void *bytes,
                                         size_t size);
 /* Checks the header and the directory, and the checksum unless the caller has checked its own. */

@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "error.h"
+#include "format/pictures.h"
 #include "format/version1.h"
 #include "stream.h"
 
@@ -89,14 +90,12 @@ static uint32_t checksum_of(const void *snapshot, size_t size) {
 }
 
 size_t estanet_snapshot_size(const estanet_stream *stream) {
-    return stream ? transfer_all((estanet_stream *)stream, NULL, NULL, VERSION,
-                                 has_corrections(stream))
-                  : 0;
+    if (!stream) return 0;
+    return estanet_pictures_size(stream->camera, true) +
+           transfer_all((estanet_stream *)stream, NULL, NULL, VERSION, has_corrections(stream));
 }
 
-estanet_status estanet_snapshot(estanet_stream *stream, void *buffer, size_t size) {
-    REQUIRE(buffer && size == estanet_snapshot_size(stream));
-    TRY(estanet_stream_enter(stream));
+static void write_from(estanet_stream *stream, char *buffer, size_t size) {
     Header header = {MAGIC, VERSION, 0, stream->model->rules_file.checksum,
                      has_corrections(stream)};
     memcpy(buffer, &header, sizeof header);
@@ -105,6 +104,14 @@ estanet_status estanet_snapshot(estanet_stream *stream, void *buffer, size_t siz
     transfer_all(stream, buffer, NULL, VERSION, header.corrected);
     header.checksum = checksum_of(buffer, size);
     memcpy(buffer, &header, sizeof header);
+}
+
+estanet_status estanet_snapshot(estanet_stream *stream, void *buffer, size_t size) {
+    REQUIRE(stream && buffer && size == estanet_snapshot_size(stream));
+    TRY(estanet_stream_enter(stream));
+    size_t pictures = estanet_pictures_size(stream->camera, true);
+    write_from(stream, (char *)buffer + pictures, size - pictures);
+    estanet_pictures_write(stream->camera, true, buffer, size);
     return estanet_stream_leave(stream, ESTANET_OK);
 }
 
@@ -156,12 +163,17 @@ static estanet_status read_into(estanet_stream *stream, const void *buffer, size
 }
 
 static estanet_status restore_entered(estanet_stream *stream, const void *buffer, size_t size) {
+    StoredPictures pictures;
+    TRY(estanet_pictures_find(stream->camera, buffer, size, &pictures));
+    if (pictures.size) buffer = (const char *)buffer + pictures.size;
+    size -= pictures.size;
     estanet_stream *trial; /* so that a refused snapshot leaves the stream as it was */
     TRY(estanet_stream_new(stream->model, &trial));
     estanet_status status = read_into(trial, buffer, size);
     estanet_stream_free(trial);
     TRY(status);
     estanet_stream_clear(stream);
+    estanet_pictures_restore(stream->camera, &pictures);
     return read_into(stream, buffer, size);
 }
 

@@ -2,7 +2,20 @@
 #ifndef ESTANET_KERNEL_H
 #define ESTANET_KERNEL_H
 
-#include "network/matrix.h"
+#include "network/layer.h"
+
+#define BAND 32 /* rows of a picture that are scaled together */
+
+/* The inputs that one output of a scaling is made of. */
+typedef struct {
+    int first, count;
+    const uint16_t *weights; /* they add up to 256 */
+} Taps;
+
+/* From YUV to RGB, in 1/65536ths. */
+typedef struct {
+    int32_t black, gain, red_v, green_u, green_v, blue_u;
+} Colours;
 
 typedef struct {
     const char *name;
@@ -20,6 +33,39 @@ typedef struct {
     void (*add)(float *y, const float *x, int width);
     /* Reads every byte and does nothing else: the speed limit that benchmarks compare with. */
     uint32_t (*read)(const void *bytes, size_t size);
+
+    /* ---- An extractor's network (kernels/product.h, tokens.h) ---- */
+
+    /* Multiplies `count` inputs: codes (count, padded_inputs), y (count, padded(outputs)). */
+    void (*product)(const Layer *layer, const uint8_t *codes, const Range *ranges, int count,
+                    float *y);
+    /* The 7-bit codes of x, or of relu(x). `count` is a multiple of GROUP. */
+    Range (*narrow)(const float *x, int count, bool rectify, uint8_t *codes);
+    /* Takes x as (GROUP, count / GROUP), and multiplies it by the Hadamard matrix. That spreads
+     * each outlier over 16 values, so that the others keep their bits. */
+    void (*spread)(float *x, int count);
+    /* y = layer_norm(x) * gains */
+    void (*normalise)(const float *x, const float *gains, float epsilon, int width, float *y);
+    void (*gelu)(float *x, int count);
+    /* x has room for padded(count). */
+    void (*softmax)(float *x, int count);
+    /* y = the sum of `count` rows, each times its weight. Reads and writes padded(width). */
+    void (*mix)(const float *weights, int count, const float *rows, int stride, int width,
+                float *y);
+
+    /* ---- Pictures (kernels/pixels.h) ---- */
+
+    /* Makes `count` lines of `length` bytes, each from the lines that its taps name. */
+    void (*blend)(const uint8_t *lines, ptrdiff_t stride, const Taps *taps, int count, int length,
+                  uint8_t *out, ptrdiff_t out_stride);
+    /* (rows, columns) to (columns, rows); both are multiples of 16. */
+    void (*transpose)(const uint8_t *in, int rows, int columns, uint8_t *out);
+    /* Converts (count, 3, BAND) in place. */
+    void (*to_rgb)(uint8_t *columns, int count, const Colours *colours);
+    /* sums = |a - b| added over the rows of (rows, length). A NULL `b` is zeros. */
+    void (*differences)(const uint8_t *a, const uint8_t *b, int rows, int length, uint16_t *sums);
+    /* grey = (R + 2 G + B) / 2 of `count` pixels. */
+    void (*twice_grey)(const uint8_t *rgb, int count, int16_t *grey);
 } Kernel;
 
 /* The index-th kernel that this CPU can run, fastest first, or NULL. */

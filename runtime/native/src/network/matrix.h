@@ -33,12 +33,12 @@ estanet_status estanet_matrix_open(Matrix *matrix, const Container *file, const 
 
 /* Room for a product: the kernels write whole panels. */
 static inline float *take_floats(Arena *arena, int count) {
-    return arena_take(arena, round_up((size_t)count, PANEL), sizeof(float));
+    return (float *)arena_take(arena, round_up((size_t)count, PANEL), sizeof(float));
 }
 
 static inline Operand take_operand(Arena *arena, int width) {
-    Operand operand = {.values = take_floats(arena, width)};
-    operand.codes = arena_take(arena, round_up((size_t)width, QUAD), 1);
+    Operand operand = {take_floats(arena, width), NULL, 0, 0};
+    operand.codes = (int8_t *)arena_take(arena, round_up((size_t)width, QUAD), 1);
     return operand;
 }
 

@@ -4,7 +4,10 @@
  *   panel_int8(panel, columns, fetch, x, count, sums)
  *
  * Each multiplies one panel by `count` <= TILE vectors, into float sums[count][PANEL].
- * `fetch` asks for prefetching. */
+ * `fetch` asks for prefetching. It may also define what product.h names. */
+#include "pixels.h"
+#include "product.h"
+#include "tokens.h"
 
 INLINE void multiply_tile(const Matrix *matrix, WeightType type, int panel, const Operand *const *x,
                           float *const *y, int count) {
@@ -21,9 +24,7 @@ INLINE void multiply_tile(const Matrix *matrix, WeightType type, int panel, cons
     for (int i = 0; i < count; i++) {
         float *restrict out = y[i] + panel * PANEL;
         float scale = type == INT8 ? x[i]->scale : 1;
-#pragma GCC unroll 1 /* so that it is vectorised, not unrolled first */
-        for (int row = 0; row < PANEL; row++)
-            out[row] = sums[i][row] * (scales[row] * scale) + biases[row];
+        VECTORISED_FOR (row, PANEL) out[row] = sums[i][row] * (scales[row] * scale) + biases[row];
     }
 }
 
@@ -65,7 +66,9 @@ static uint32_t read_bytes(const void *bytes, size_t size) {
 }
 
 #define KERNEL_NAMED(name)                                                                         \
-    const Kernel estanet_kernel_##name = {#name, multiply, quantise,  norm_relu,                   \
-                                          gates, add,      read_bytes}
+    const Kernel estanet_kernel_##name = {#name,     multiply,   quantise,    norm_relu, gates,    \
+                                          add,       read_bytes, product,     narrow,    spread,   \
+                                          normalise, gelu,       softmax,     mix,       blend,    \
+                                          transpose, to_rgb,     differences, twice_grey}
 #define DEFINE_KERNEL(name) KERNEL_NAMED(name)
 DEFINE_KERNEL(KERNEL);

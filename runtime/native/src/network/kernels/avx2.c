@@ -37,4 +37,38 @@ INLINE void panel_int8(const char *panel, int columns, bool fetch, const Operand
             _mm256_storeu_ps(&sums[i][part * LANES], _mm256_cvtepi32_ps((__m256i)totals[i][part]));
 }
 
+#define INPUTS_AT_ONCE 3
+
+/* Widening to 32 bits costs as much as multiplying, so it is done once for a GROUP. */
+INLINE void strip_product(const int8_t *strip, int width, const uint8_t *codes, int count,
+                          Ahead *ahead, int32_t sums[][STRIP]) {
+    const __m256i *weights = (const __m256i *)strip;
+    __m256i totals[INPUTS_AT_ONCE][2], pairs[INPUTS_AT_ONCE][2];
+    UNROLLED_FOR (i, count) totals[i][0] = totals[i][1] = _mm256_setzero_si256();
+    for (const uint8_t *end = codes + width; codes < end; codes += GROUP) {
+        fetch_next(ahead);
+        UNROLLED_FOR (quad, GROUP / QUAD) {
+            __m256i halves[2] = {weights[0], weights[1]};
+            weights += 2;
+            UNROLLED_FOR (i, count) {
+                __m256i x = _mm256_set1_epi32(quad_of(codes + i * width + quad * QUAD));
+                UNROLLED_FOR (half, 2) {
+                    __m256i more = _mm256_maddubs_epi16(x, halves[half]);
+                    pairs[i][half] = quad ? _mm256_add_epi16(pairs[i][half], more) : more;
+                    /* Else the compiler reorders the sums, and runs out of registers. */
+                    __asm__ volatile("" : "+x"(pairs[i][half]));
+                }
+            }
+        }
+        UNROLLED_FOR (i, count)
+            UNROLLED_FOR (half, 2) {
+                __m256i wide = _mm256_madd_epi16(pairs[i][half], _mm256_set1_epi16(1));
+                totals[i][half] = _mm256_add_epi32(totals[i][half], wide);
+                __asm__ volatile("" : "+x"(totals[i][half]));
+            }
+    }
+    UNROLLED_FOR (i, count)
+        UNROLLED_FOR (half, 2) _mm256_storeu_si256((__m256i *)sums[i] + half, totals[i][half]);
+}
+
 #include "assemble.h"

@@ -34,4 +34,24 @@ INLINE void panel_int8(const char *panel, int columns, bool fetch, const Operand
             _mm512_storeu_ps(&sums[i][part * LANES], _mm512_cvtepi32_ps((__m512i)totals[i][part]));
 }
 
+#define INPUTS_AT_ONCE 11
+
+INLINE void strip_product(const int8_t *strip, int width, const uint8_t *codes, int count,
+                          Ahead *ahead, int32_t sums[][STRIP]) {
+    const __m512i *weights = (const __m512i *)strip;
+    __v16si totals[INPUTS_AT_ONCE];
+    UNROLLED_FOR (i, count) totals[i] = (__v16si){0};
+    for (const uint8_t *end = codes + width; codes < end; codes += GROUP) {
+        fetch_next(ahead);
+        UNROLLED_FOR (quad, GROUP / QUAD) {
+            UNROLLED_FOR (i, count) {
+                __m512i x = _mm512_set1_epi32(quad_of(codes + i * width + quad * QUAD));
+                totals[i] = (__v16si)_mm512_dpbusd_epi32((__m512i)totals[i], x, *weights);
+            }
+            weights++;
+        }
+    }
+    UNROLLED_FOR (i, count) _mm512_storeu_si512(sums[i], (__m512i)totals[i]);
+}
+
 #include "assemble.h"

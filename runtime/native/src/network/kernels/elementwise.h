@@ -23,8 +23,8 @@ static inline float float_of(uint32_t bits) {
 
 static inline float relu(float x) { return x > 0 ? x : 0; }
 
-/* 1 / (1 + 2^power), within 2e-7. */
-static inline float logistic(float power) {
+/* 2^power, within 2e-7 of itself for powers from -40 to 40, and level beyond them. */
+static inline float two_to(float power) {
     power = power < 40 ? power : 40;
     power = power > -40 ? power : -40;
     float rounded = power + ROUNDER;
@@ -33,8 +33,10 @@ static inline float logistic(float power) {
     float low = 1 + 0.69314718f * f, middle = 0.24022651f + 0.05550411f * f;
     float high = 0.00961813f + 0.00133336f * f + 0.00015404f * f2;
     float fraction = low + f2 * (middle + f2 * high);
-    return 1 / (1 + float_of(bits_of(fraction) + (bits_of(rounded) << 23)));
+    return float_of(bits_of(fraction) + (bits_of(rounded) << 23));
 }
+
+static inline float logistic(float power) { return 1 / (1 + two_to(power)); }
 
 #define LOG2_E 1.44269504f
 

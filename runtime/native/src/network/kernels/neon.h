@@ -28,4 +28,24 @@ INLINE void panel_int8(const char *panel, int columns, bool fetch, const Operand
             vst1q_f32(&sums[i][part * LANES], vcvtq_f32_s32(totals[i][part]));
 }
 
+#define INPUTS_AT_ONCE 6
+
+INLINE void strip_product(const int8_t *strip, int width, const uint8_t *codes, int count,
+                          Ahead *ahead, int32_t sums[][STRIP]) {
+    int32x4_t totals[INPUTS_AT_ONCE][STRIP / LANES];
+    UNROLLED_FOR (i, count)
+        UNROLLED_FOR (part, STRIP / LANES) totals[i][part] = vdupq_n_s32(0);
+    for (int column = 0; column < width; column += QUAD, strip += STRIP * QUAD) {
+        if (column % GROUP == 0) fetch_next(ahead);
+        UNROLLED_FOR (i, count) { /* codes of 7 bits are the same when taken as signed */
+            int8x16_t x = vreinterpretq_s8_s32(vdupq_n_s32(quad_of(codes + i * width + column)));
+            UNROLLED_FOR (part, STRIP / LANES)
+                totals[i][part] =
+                    dot_quads(totals[i][part], vld1q_s8(strip + part * VECTOR_BYTES), x);
+        }
+    }
+    UNROLLED_FOR (i, count)
+        UNROLLED_FOR (part, STRIP / LANES) vst1q_s32(&sums[i][part * LANES], totals[i][part]);
+}
+
 #include "assemble.h"

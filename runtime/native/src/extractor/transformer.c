@@ -1,0 +1,191 @@
+#include "extractor/transformer.h"
+
+#include <stdio.h>
+
+#include "error.h"
+
+#define PIXELS (PATCH * PATCH * 3)
+
+/* ---- The file ---- */
+
+static estanet_status open_floats(const float **floats, const Container *file, const char *name,
+                                  int rows, int width) {
+    *floats = estanet_container_get(file, name, (uint64_t)rows * (uint64_t)width * sizeof(float));
+    return *floats ? ESTANET_OK : estanet_container_refuse(file, name);
+}
+
+static estanet_status open_block(Block *block, const Container *file, int number, int width,
+                                 int hidden) {
+    char name[32];
+#define NAMED(part) (snprintf(name, sizeof name, "%d." part, number), name)
+    TRY(open_floats(&block->attention_gains, file, NAMED("gains"), 2, width));
+    block->mlp_gains = block->attention_gains + width;
+    TRY(estanet_layer_open(&block->qkv, file, NAMED("qkv"), 3 * width, width));
+    TRY(estanet_layer_open(&block->attended, file, NAMED("attended"), width, width));
+    TRY(estanet_layer_open(&block->up, file, NAMED("up"), hidden, width));
+    return estanet_layer_open(&block->down, file, NAMED("down"), width, hidden);
+}
+
+estanet_status estanet_transformer_open(Transformer *network, const Container *file,
+                                        const ClipShape *shape, int width) {
+    const void *stored = estanet_container_get(file, "transformer", sizeof network->sizes);
+    if (stored) memcpy(&network->sizes, stored, sizeof network->sizes);
+    int blocks = network->sizes.blocks, heads = network->sizes.heads;
+    int hidden = network->sizes.hidden;
+    if (!stored || blocks < 1 || blocks > MAX_BLOCKS || heads < 1 || width % heads != 0 ||
+        hidden < 1 || hidden > MAX_WIDTH || shape->patches >= MAX_TOKENS)
+        return estanet_container_refuse(file, "transformer");
+    network->width = width;
+    network->tokens = 1 + shape->patches;
+    int places = 1 + estanet_grid(shape->width, shape->height).patches;
+    TRY(estanet_layer_open(&network->embedding, file, "embedding", width, PIXELS));
+    TRY(open_floats(&network->places, file, "places", places, width));
+    for (int i = 0; i < blocks; i++) TRY(open_block(&network->blocks[i], file, i, width, hidden));
+    return open_floats(&network->last_norm, file, "last_norm", 2, width);
+}
+
+static int widest_input(const Transformer *network) {
+    int most = network->sizes.hidden > network->width ? network->sizes.hidden : network->width;
+    return padded(most > PIXELS ? most : PIXELS);
+}
+
+void estanet_tokens_lay_out(const Transformer *network, Tokens *tokens, Arena *arena) {
+    size_t count = (size_t)network->tokens, floats = count * sizeof(float);
+    size_t width = (size_t)padded(network->width), across = (size_t)padded(network->tokens);
+    tokens->numbers = arena_take(arena, count, sizeof(int32_t));
+    tokens->weights = arena_take(arena, count, sizeof(float));
+    tokens->patches = arena_take(arena, floats, (size_t)padded(PIXELS));
+    tokens->x = arena_take(arena, floats, width);
+    tokens->normed = arena_take(arena, floats, width);
+    tokens->change = arena_take(arena, floats, width);
+    /* A head's values are read in whole strips, and so past the last token's. */
+    tokens->qkv = arena_take(arena, floats + sizeof(float), (size_t)padded(3 * network->width));
+    tokens->hidden = arena_take(arena, floats, (size_t)padded(network->sizes.hidden));
+    tokens->scores = arena_take(arena, floats, across);
+    tokens->keys = arena_take(arena, width * sizeof(float), across);
+    tokens->codes = arena_take(arena, count, (size_t)widest_input(network));
+    tokens->ranges = arena_take(arena, count, sizeof(Range));
+}
+
+/* ---- The steps, each on one thread's share of the tokens ---- */
+
+typedef struct {
+    const Kernel *kernel;
+    const Transformer *network;
+    Tokens *tokens;
+    const Clip *clip;
+    const Block *block;
+    int threads, first, end;
+} Share;
+
+#define EACH_TOKEN(t) for (int t = s->first; t < s->end; t++)
+#define ROW(rows, width) ((rows) + (size_t)t * (size_t)padded(width))
+
+static Share share_of(const void *whole, int index) {
+    Share share = *(const Share *)whole;
+    int count = share.network->tokens, threes = (count + 2) / 3; /* as the kernels take them */
+    share.first = threes * index / share.threads * 3;
+    share.end = threes * (index + 1) / share.threads * 3;
+    share.end = share.end < count ? share.end : count;
+    return share;
+}
+
+/* y = layer(x), which spoils x. Export has turned the weights as `spreads` turns x. */
+static void linear(const Share *s, const Layer *layer, bool spreads, float *x, float *y) {
+    int width = layer->padded_inputs;
+    uint8_t *codes = s->tokens->codes + (size_t)s->first * (size_t)widest_input(s->network);
+    EACH_TOKEN (t) {
+        float *row = ROW(x, width);
+        for (int i = layer->inputs; i < width; i++) row[i] = spreads ? 0 : row[0];
+        if (spreads) s->kernel->spread(row, width);
+        s->tokens->ranges[t] = s->kernel->narrow(row, width, false, codes + (t - s->first) * width);
+    }
+    s->kernel->product(layer, codes, s->tokens->ranges + s->first, s->end - s->first,
+                       y + (size_t)s->first * (size_t)padded(layer->outputs));
+}
+
+static void norm(const Share *s, const float *gains) {
+    int width = s->network->width;
+    EACH_TOKEN (t)
+        s->kernel->normalise(ROW(s->tokens->x, width), gains, s->network->sizes.epsilon, width,
+                             ROW(s->tokens->normed, width));
+}
+
+static void add_to_x(const Share *s, const Layer *layer, float *input) {
+    int width = s->network->width;
+    linear(s, layer, true, input, s->tokens->change);
+    EACH_TOKEN (t) s->kernel->add(ROW(s->tokens->x, width), ROW(s->tokens->change, width), width);
+}
+
+/* Into `normed`, from every token's keys and values. */
+static void attend(const Share *s) {
+    const Tokens *tokens = s->tokens;
+    int width = s->network->width, count = s->network->tokens;
+    int size = width / s->network->sizes.heads;
+    for (int head = 0; head < width; head += size)
+        EACH_TOKEN (t) {
+            float *scores = ROW(tokens->scores, count), *mixed = ROW(tokens->change, width);
+            s->kernel->mix(ROW(tokens->qkv, 3 * width) + head, size,
+                           tokens->keys + head * padded(count), padded(count), count, scores);
+            s->kernel->softmax(scores, count);
+            s->kernel->mix(scores, count, tokens->qkv + 2 * width + head, padded(3 * width), size,
+                           mixed);
+            memcpy(ROW(tokens->normed, width) + head, mixed, (size_t)size * sizeof(float));
+        }
+}
+
+static void embed(void *whole, int index) {
+    Share share = share_of(whole, index), *s = &share;
+    const Tokens *tokens = s->tokens;
+    int width = s->network->width;
+    EACH_TOKEN (t)
+        estanet_clip_patch(s->clip, t ? tokens->numbers[t - 1] : 0, ROW(tokens->patches, PIXELS));
+    linear(s, &s->network->embedding, false, tokens->patches, tokens->x);
+    EACH_TOKEN (t) {
+        const float *place = s->network->places + (t ? 1 + tokens->numbers[t - 1] : 0) * width;
+        if (t == 0) memset(tokens->x, 0, (size_t)width * sizeof(float)); /* it has no patch */
+        s->kernel->add(ROW(tokens->x, width), place, width);
+    }
+}
+
+static void project(void *whole, int index) {
+    Share share = share_of(whole, index), *s = &share;
+    const Tokens *tokens = s->tokens;
+    int width = s->network->width, across = padded(s->network->tokens);
+    norm(s, s->block->attention_gains);
+    linear(s, &s->block->qkv, true, tokens->normed, tokens->qkv);
+    for (int i = 0; i < width; i++)
+        EACH_TOKEN (t) tokens->keys[i * across + t] = ROW(tokens->qkv, 3 * width)[width + i];
+}
+
+static void attend_and_mix(void *whole, int index) {
+    Share share = share_of(whole, index), *s = &share;
+    const Tokens *tokens = s->tokens;
+    int hidden = padded(s->network->sizes.hidden);
+    attend(s);
+    add_to_x(s, &s->block->attended, tokens->normed);
+    norm(s, s->block->mlp_gains);
+    linear(s, &s->block->up, true, tokens->normed, tokens->hidden);
+    EACH_TOKEN (t) s->kernel->gelu(ROW(tokens->hidden, hidden), hidden);
+    add_to_x(s, &s->block->down, tokens->hidden);
+}
+
+/* ---- The network ---- */
+
+void estanet_transformer_forward(const Kernel *kernel, Pool *pool, int threads,
+                                 const Transformer *network, Tokens *tokens, Clip *clip,
+                                 float *features) {
+    int width = network->width, count = network->tokens;
+    threads = threads < (count + 2) / 3 ? threads : (count + 2) / 3;
+    Share all = {kernel, network, tokens, clip, network->blocks, threads, 0, count};
+    estanet_clip_choose(clip, tokens->numbers, tokens->weights);
+    estanet_pool_run(pool, embed, &all, threads);
+    for (; all.block < network->blocks + network->sizes.blocks; all.block++) {
+        estanet_pool_run(pool, project, &all, threads);
+        estanet_pool_run(pool, attend_and_mix, &all, threads);
+    }
+    norm(&all, network->last_norm);
+    kernel->mix(tokens->weights, count - 1, tokens->normed + padded(width), padded(width), width,
+                features);
+    kernel->add(features, network->last_norm + width, width);
+}

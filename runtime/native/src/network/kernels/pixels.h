@@ -1,0 +1,123 @@
+/* The loops over a picture's bytes. They use integers only, so every kernel gives the same. */
+
+#define BLENDED (VECTOR_BYTES < BAND ? VECTOR_BYTES : BAND) /* bytes at once */
+typedef uint16_t Pairs __attribute__((vector_size(BLENDED), aligned(1), may_alias));
+typedef uint8_t Sixteen __attribute__((vector_size(16), aligned(1), may_alias));
+
+/* Even and odd bytes are summed apart, in 16 bits each, which needs no shuffle. */
+INLINE void blend_vectors(const uint8_t *line, ptrdiff_t stride, Taps taps, int count,
+                          uint8_t *out) {
+    Pairs even[4], odd[4];
+    UNROLLED_FOR (i, count) even[i] = odd[i] = (Pairs){0} + 128;
+    for (int tap = 0; tap < taps.count; tap++)
+        UNROLLED_FOR (i, count) {
+            Pairs bytes = ((const Pairs *)(line + tap * stride))[i];
+            even[i] += (bytes & 0xFF) * taps.weights[tap];
+            odd[i] += (bytes >> 8) * taps.weights[tap];
+        }
+    UNROLLED_FOR (i, count) ((Pairs *)out)[i] = even[i] >> 8 | (odd[i] & 0xFF00);
+}
+
+static void blend(const uint8_t *lines, ptrdiff_t stride, const Taps *taps, int count, int length,
+                  uint8_t *out, ptrdiff_t out_stride) {
+    for (int made = 0; made < count; made++) {
+        const Taps own = taps[made];
+        const uint8_t *line = lines + own.first * stride;
+        uint8_t *to = out + made * out_stride;
+        int i = 0;
+        for (; i + 4 * BLENDED <= length; i += 4 * BLENDED)
+            blend_vectors(line + i, stride, own, 4, to + i);
+        for (; i + BAND <= length; i += BAND)
+            blend_vectors(line + i, stride, own, BAND / BLENDED, to + i);
+        if (i < length && length >= BAND) { /* the last bytes, and some again */
+            blend_vectors(line + length - BAND, stride, own, BAND / BLENDED, to + length - BAND);
+            continue;
+        }
+        for (; i < length; i++) {
+            int total = 128;
+            for (int tap = 0; tap < own.count; tap++)
+                total += line[tap * stride + i] * own.weights[tap];
+            to[i] = (uint8_t)(total >> 8);
+        }
+    }
+}
+
+#if defined(__clang__) || __GNUC__ >= 12
+#define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (Sixteen){__VA_ARGS__})
+#endif
+
+/* Interleaving the first eight lines with the last eight, four times over, transposes them. */
+INLINE void transpose_square(const uint8_t *in, size_t stride, uint8_t *out, size_t out_stride) {
+    Sixteen lines[16], zipped[16];
+    UNROLLED_FOR (i, 16) lines[i] = *(const Sixteen *)(in + i * stride);
+    UNROLLED_FOR (round, 4) {
+        UNROLLED_FOR (i, 8) {
+            Sixteen a = lines[i], b = lines[i + 8];
+            zipped[2 * i] = SHUFFLE(a, b, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
+            zipped[2 * i + 1] =
+                SHUFFLE(a, b, 8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15, 31);
+        }
+        UNROLLED_FOR (i, 16) lines[i] = zipped[i];
+    }
+    UNROLLED_FOR (i, 16) *(Sixteen *)(out + i * out_stride) = lines[i];
+}
+
+static void transpose(const uint8_t *in, int rows, int columns, uint8_t *out) {
+    size_t height = (size_t)rows, width = (size_t)columns;
+    for (size_t column = 0; column < width; column += 16)
+        for (size_t row = 0; row < height; row += 16)
+            transpose_square(in + row * width + column, width, out + column * height + row, height);
+}
+
+INLINE uint8_t level_of(int32_t fixed) {
+    int32_t level = fixed >> 16;
+    level = level > 0 ? level : 0;
+    return (uint8_t)(level < 255 ? level : 255);
+}
+
+static void to_rgb(uint8_t *columns, int count, const Colours *colours) {
+    const Colours c = *colours;
+    for (uint8_t *at = columns; at < columns + (size_t)count * 3 * BAND; at += 3 * BAND)
+        for (int i = 0; i < BAND; i++) {
+            int32_t y = (at[i] - c.black) * c.gain + (1 << 15);
+            int32_t u = at[BAND + i] - 128, v = at[2 * BAND + i] - 128;
+            at[i] = level_of(y + c.red_v * v);
+            at[BAND + i] = level_of(y - c.green_u * u - c.green_v * v);
+            at[2 * BAND + i] = level_of(y + c.blue_u * u);
+        }
+}
+
+/* As in blend_vectors, even and odd bytes are summed apart. */
+INLINE void differ_vector(const uint8_t *a, const uint8_t *b, int rows, int length,
+                          uint16_t *sums) {
+    typedef uint8_t Bytes __attribute__((vector_size(BLENDED), aligned(1), may_alias));
+    Pairs even = {0}, odd = {0};
+    for (int row = 0; row < rows; row++) {
+        Bytes one = *(const Bytes *)(a + row * length), other = {0};
+        if (b) other = *(const Bytes *)(b + row * length);
+        Bytes is_less = (Bytes)(one < other);
+        Pairs apart = (Pairs)(((one - other) ^ is_less) - is_less);
+        even += apart & 0xFF, odd += apart >> 8;
+    }
+    uint16_t halves[2][BLENDED / 2];
+    memcpy(halves[0], &even, BLENDED), memcpy(halves[1], &odd, BLENDED);
+    VECTORISED_FOR (i, BLENDED / 2) sums[2 * i] = halves[0][i], sums[2 * i + 1] = halves[1][i];
+}
+
+static void differences(const uint8_t *a, const uint8_t *b, int rows, int length, uint16_t *sums) {
+    for (int i = 0; i < length && length >= BLENDED; i += BLENDED) {
+        int at = i + BLENDED <= length ? i : length - BLENDED; /* the last bytes, and some again */
+        differ_vector(a + at, b ? b + at : NULL, rows, length, sums + at);
+    }
+    for (int i = 0; i < length && length < BLENDED; i++) {
+        sums[i] = 0;
+        for (int at = i; at < rows * length; at += length) sums[i] += abs(a[at] - (b ? b[at] : 0));
+    }
+}
+
+static void twice_grey(const uint8_t *restrict rgb, int count, int16_t *restrict grey) {
+    for (int i = 0; i < count; i++, rgb += 3)
+        grey[i] = (int16_t)((uint16_t)(rgb[0] + 2 * rgb[1] + rgb[2]) >> 1);
+}
