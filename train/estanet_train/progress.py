@@ -1,5 +1,9 @@
 """How long work tells a command how far it is."""
 
+import json
+import os
+import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -10,10 +14,18 @@ from estanet.io.text import for_terminal
 
 Progress = Callable[[str, int, int], None]  # what is being done, how much is done, of how much
 
+_BETWEEN_LINES = 0.25  # seconds
+
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """A bar on standard error, when that is a terminal."""
+    """A bar on standard error, when that is a terminal.
+
+    With ESTANET_PROGRESS=json it is lines of JSON instead, for a program that runs the command.
+    """
+    if os.getenv("ESTANET_PROGRESS") == "json":
+        yield _as_lines()
+        return
     console = Console(stderr=True, markup=False, highlight=False)
     columns = (
         rich.progress.TextColumn("{task.description}", markup=False),
@@ -36,3 +48,16 @@ def progress_bar() -> Iterator[Progress]:
             )
 
         yield show
+
+
+def _as_lines() -> Progress:
+    due = 0.0
+
+    def show(what: str, done: int, total: int) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + _BETWEEN_LINES
+            line = {"progress": {"what": what, "done": done, "total": total}}
+            print(json.dumps(line), file=sys.stderr)
+
+    return show

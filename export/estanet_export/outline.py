@@ -1,0 +1,128 @@
+"""What the other commands would make of a label table and a task graph, as JSON.
+
+A teaching station runs this in a child process, so that its page agrees with training.
+"""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from estanet.cli import command
+from estanet.errors import InputError
+from estanet.io.arrays import Array
+from estanet.io.names import key_of
+from estanet.io.text import read_json
+from estanet.spec import DEFAULT_FPS, background_of
+from estanet.task_graph import TaskGraph
+from estanet.video.capture.decoding import frames_before
+from estanet_export.alerts.graph_file import read_task_graph
+from estanet_export.alerts.precedence import learn_graph
+from estanet_train.data.label_file import read_labels
+from estanet_train.data.segments import BACKGROUND, Segment, frame_labels, steps_of
+from estanet_train.data.uncut import find_runs
+
+Json = dict[str, Any]
+
+
+def outline(table: Path, graph: Path | None = None) -> None:
+    """With no graph, prints the table's rows. With one, prints the procedure."""
+    segments = read_labels(table)
+    print(json.dumps(_procedure(segments, graph) if graph else [*map(_row, segments)]))
+
+
+def _row(segment: Segment) -> Json:
+    row = {name: getattr(segment, name) for name in ("recording", "start", "end", "step")}
+    return row | {"error": bool(segment.error), "forbidden": getattr(segment, "forbidden", False)}
+
+
+def _procedure(segments: Sequence[Segment], file: Path) -> Json:
+    """If the graph is refused, `problem` says why, and the rest is what the labels alone show."""
+    steps = [step for step in steps_of(segments) if step == "0" or background_of([step]) is None]
+    classes = [BACKGROUND, *steps]
+    runs = _correct_runs(segments, steps)
+    marked = [
+        step
+        for step in steps
+        if any(getattr(s, "forbidden", 0) and s.step == step for s in segments)
+    ]
+    banned = [classes.index(step) for step in marked]
+    runs = [(name, labels) for name, labels in runs if not np.isin(labels, banned).any()]
+    if not runs:
+        return {"runs": 0, "steps": [], "problem": None}
+    learnt = learn_graph([labels for _, labels in runs], classes)
+    try:
+        graph, written, problem = read_task_graph(file, learnt), read_json(file), None
+    except InputError as error:
+        graph, written, problem = learnt, {}, str(error)
+    layers = {step: place for place, layer in enumerate(graph.layers(), 1) for step in layer}
+    roles = dict.fromkeys(graph.optional, "optional") | dict.fromkeys(graph.forbidden, "forbidden")
+    described = []
+    for step in (*layers, *graph.forbidden):
+        frames = [(name, int((labels == classes.index(step)).sum())) for name, labels in runs]
+        seconds = [round(count / DEFAULT_FPS, 1) for _, count in frames if count]
+        described.append(
+            {
+                "name": step,
+                "layer": layers.get(step),
+                "role": roles.get(step, "needed"),
+                "repeatable": step in graph.repeatable,
+                "seconds": [min(seconds), max(seconds)] if seconds else None,
+                "limits": graph.seconds.get(step, (None, None)),
+                "missing_in": [*dict.fromkeys(name for name, count in frames if not count)],
+            }
+        )
+    return {
+        "runs": len(runs),
+        "steps": described,
+        "loops": _loops(graph),
+        "graph": _by_name(graph, learnt, {key_of(key): each for key, each in written.items()}),
+        "problem": problem,
+    }
+
+
+def _correct_runs(segments: Sequence[Segment], steps: list[str]) -> list[tuple[str, Array]]:
+    """Each one's recording and frame labels, in which 0 is the background."""
+    known = [*steps, *(step for step in steps_of(segments) if step not in steps)]
+    recordings = []
+    for name in dict.fromkeys(each.recording for each in segments):
+        own = [each for each in segments if each.recording == name]
+        if all(each.done for each in own):
+            frames = frames_before(max(each.end for each in own), DEFAULT_FPS)
+            labels, errors = frame_labels(own, known, frames, DEFAULT_FPS)
+            recordings.append((name, np.where(labels < len(steps), labels + 1, 0), errors))
+    found = find_runs([labels for _, labels, _ in recordings], 0)
+    return [
+        (name, labels[start:end])
+        for (name, labels, errors), spans in zip(recordings, found, strict=True)
+        for start, end in spans
+        if not errors[start:end].any()
+    ]
+
+
+def _loops(graph: TaskGraph) -> list[Json]:
+    return [loop.to_json() | {"times": [loop.least, loop.most]} for loop in graph.loops]
+
+
+def _by_name(graph: TaskGraph, learnt: TaskGraph, written: Json) -> Json:
+    """What the file says, in the one form that the page edits. The rest is left to be learnt."""
+    has_order = written.get("edges") is not None
+    form: Json = {"seconds": graph.seconds, "forbidden": graph.forbidden, "wait": graph.wait}
+    for key in ("optional", "repeatable"):
+        said, now, before = written.get(key, {}), getattr(graph, key), getattr(learnt, key)
+        is_whole = has_order or not isinstance(said, dict)
+        form[key] = {
+            step: step in now
+            for step in graph.steps
+            if is_whole or step in said or (step in now) != (step in before)
+        }
+    if has_order:
+        numbered = graph.to_json()
+        form |= {key: numbered[key] for key in ("steps", "edges")}
+    return form | ({"loops": _loops(graph)} if written.get("loops") is not None else {})
+
+
+if __name__ == "__main__":
+    command(outline)()

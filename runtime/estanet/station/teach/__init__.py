@@ -1,0 +1,1 @@
+"""Teaching a station in the browser: a thin layer over the commands (docs/teaching.md)."""

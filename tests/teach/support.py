@@ -1,0 +1,72 @@
+"""A teaching station inside the test's process."""
+
+import json
+import queue
+import threading
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from functools import partial
+from urllib.parse import quote
+
+from estanet.station.teach.routes import teach_routes
+from estanet.station.teach.site import site_config
+from estanet.station.version import load_model
+from estanet.station.web.server import serve
+from estanet_bench.station.process import Client, wait_for
+
+# Enough for a drawing.
+QUICK = {"train": ["--hidden-dim", "32", "--embedding-dim", "32", "--lr", "0.01", "--epochs", "2"]}
+
+
+class Teacher(Client):
+    def __init__(self, port, folder):
+        super().__init__(port)
+        self.folder = folder
+
+    def state(self):
+        return self.json("/api/teach")
+
+    def send(self, method, path, body=None, revision=None):
+        """Gives the status and the answer. A body that is not bytes goes as JSON."""
+        headers = {"If-Match": revision} if revision else {}
+        if not isinstance(body, bytes | None):
+            body, headers["Content-Type"] = json.dumps(body), "application/json"
+        answer = self.request(f"/api/teach{path}", method, body, headers)
+        return answer.status, json.loads(answer.body)
+
+    def upload(self, name, data):
+        return self.send("PUT", f"/videos/{quote(name, safe='')}", data)
+
+    def finished(self):
+        """The job, once it is over."""
+        assert wait_for(lambda: self.state()["job"]["state"] != "running", 900)
+        return self.state()["job"]
+
+
+@contextmanager
+def teaching(folder, source=None):
+    config = replace(site_config(folder, source), listen=("127.0.0.1", 0))
+    stop, ready = threading.Event(), queue.SimpleQueue()
+
+    def run():
+        try:
+            with load_model(config) if config.bundle else nullcontext() as model:
+                serve(config, model, stop, ready.put, partial(teach_routes, folder=folder))
+        except Exception as error:
+            ready.put(error)
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    try:
+        url = ready.get()
+        if isinstance(url, Exception):
+            raise url
+        yield Teacher(int(url.rpartition(":")[2]), folder)
+    finally:
+        stop.set()
+        thread.join()
+    assert ready.empty(), ready.get()
+
+
+def assert_refusal(answer, status, words):
+    assert answer[0] == status and words in answer[1]["detail"], answer

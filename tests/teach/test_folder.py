@@ -1,0 +1,145 @@
+"""A site's folder, and how videos get into it."""
+
+import errno
+import json
+import os
+import shutil
+from types import SimpleNamespace
+
+import av
+import pytest
+
+from estanet.errors import InputError
+from estanet.station.config import read_config
+from estanet.station.teach.site import Site, site_config
+from estanet.video.capture.file import VideoFile
+from tests.station.support import play
+from tests.teach.support import assert_refusal, teaching
+
+
+def film(demo, number=0):
+    return (demo.folder / f"videos/run{number}.mp4").read_bytes()
+
+
+def test_a_new_site_needs_a_source_once(tmp_path, demo, monkeypatch):
+    folder = tmp_path / "site"
+    for source, words in ((None, "name its camera"), ("missing.mp4", "is not a file")):
+        with pytest.raises(InputError, match=words):
+            site_config(folder, source)
+    with pytest.raises(InputError, match="is a bundle"):
+        site_config(demo.bundle, "push")
+    assert not folder.exists()
+
+    monkeypatch.chdir(demo.folder)
+    (camera,) = site_config(folder, "shift.mp4#loop").cameras
+    monkeypatch.chdir(tmp_path)
+    assert site_config(folder, None).cameras == (camera,)
+    assert site_config(folder, "push").cameras[0].source == "push"
+    assert site_config(folder, None).cameras == (camera,)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# mine\ncameras:\n  a: push  # too\n",
+        "{cameras: {a: push}}  # mine too\n",
+        "cameras: {a: push}  # mine\nbundle:\n  'old one'  # too\n",
+    ],
+)
+def test_naming_the_bundle_keeps_the_rest_of_the_config(tmp_path, text):
+    site = Site(tmp_path)
+    site.config.write_text(text)
+    site.name_bundle(site.versions / "${a}.estanet")
+    assert read_config(site.config).bundle == site.versions / "${a}.estanet"
+    assert "mine" in site.config.read_text() and "too" in site.config.read_text()
+
+
+def test_a_wrong_setting_is_refused_at_the_start(tmp_path):
+    for settings, words in (
+        ({"bakbone": "x"}, "did you mean backbone"),
+        ({"options": {"train": "--epochs 3"}}, "options must be like"),
+        ({"region": [0, 0, 640, 480]}, "fractions"),
+    ):
+        (tmp_path / "teach.json").write_text(json.dumps(settings))
+        with pytest.raises(InputError, match=words):
+            site_config(tmp_path, "push")
+
+
+def test_a_video_is_stored_whole_and_never_replaced(site, demo):
+    for name in ("run 10 ü.MP4", "run 2", "run 2.mp4"):
+        assert site.upload(name, film(demo))[0] == 200
+    assert_refusal(site.upload("Run 2.mov", film(demo, 1)), 409, "another video named run 2.mp4")
+    assert [video["name"] for video in site.state()["videos"]] == ["run 2.mp4", "run 10 ü.MP4"]
+    part = site.request("/api/teach/videos/run%202.mp4", headers={"Range": "bytes=10-19"})
+    assert (part.status, part.body) == (206, film(demo)[10:20])
+
+    site.send("PUT", "/labels", b"recording,start,end,step\nrun 2,1,2,a\n")
+    kept = site.send("DELETE", "/videos/run%202.mp4")[1]["kept_as"]
+    assert (site.folder / kept).read_bytes() == film(demo)
+    assert site.send("GET", "/rows")[1]["rows"] == []
+    assert "run 2,1,2,a" in (site.folder / "removed/steps-1.csv").read_text()
+
+
+def test_what_is_no_video_or_has_no_plain_name_is_refused(site, demo, monkeypatch):
+    for name in ("../up.mp4", "..\\up.mp4", "/up.mp4", ".up.mp4", "a\0.mp4", "nul.mp4", "a" * 300):
+        assert_refusal(site.upload(name, film(demo)), 400, "cannot be named")
+    for path in ("..%2Fstation.yaml", "../station.yaml", "..%2Fsteps.csv?preview=mp4"):
+        assert site.request(f"/api/teach/videos/{path}").status == 404
+    for data, words in (
+        (b"", "not a video"),
+        (b"ffconcat version 1.0\nfile other.mp4\n", "not a video"),
+        (demo.jpegs[0], "not a video"),
+        (film(demo)[:5000], "cut short"),
+    ):
+        assert_refusal(site.upload("a.mp4", data), 400, words)
+    assert site.send("PUT", "/videos/a.mp4?overwrite=1", film(demo))[0] == 422
+
+    (site.folder / "teach.json").write_text('{"video_megabytes": 0.01}')
+    assert_refusal(site.upload("a.mp4", film(demo)), 413, "over 0.01 MB")
+    assert site.request("/api/teach/videos/a.mp4", "PUT", iter([film(demo)])).status == 413
+    (site.folder / "teach.json").unlink()
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1000))
+    assert_refusal(site.upload("a.mp4", film(demo)), 507, "no room")
+    assert not [*site.folder.parent.rglob("*.mp4")]
+
+
+def test_a_full_disk_leaves_the_labels_as_they_were(site, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    table = b"recording,start,end,step\nrun,1,2,a\n"
+    revision = site.send("PUT", "/labels", table)[1]["revision"]
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        assert_refusal(site.send("PUT", "/rows", [], revision), 507, "disk full")
+    assert site.request("/api/teach/labels").body == table
+
+
+def test_a_run_is_recorded_with_no_model_and_saved_when_the_station_stops(tmp_path, demo):
+    with teaching(tmp_path, "push") as site:
+        assert_refusal(site.send("POST", "/recording/stop"), 409, "nothing")
+        play(site, demo.jpegs[:1], "camera")
+        for first in (1, 31):
+            assert site.send("POST", "/recording")[0] == 200
+            assert_refusal(site.send("POST", "/recording"), 409, "already")
+            play(site, demo.jpegs[first : first + 30], "camera", first, every=1)
+            if first == 1:
+                assert site.send("POST", "/recording/stop")[1]["name"] == "run1.mp4"
+    for name in ("run1.mp4", "run2.mp4"):
+        assert 2.8 <= VideoFile(tmp_path / "videos" / name).seconds <= 6.2
+
+
+def test_a_recording_that_a_kill_cut_is_saved_at_the_next_start(tmp_path, demo):
+    (tmp_path / "recording").mkdir()
+    cut, options = tmp_path / "recording/run1.mp4", {"movflags": "frag_keyframe+empty_moov"}
+    with av.open(str(demo.video)) as source, av.open(str(cut), "w", options=options) as copy:
+        track = copy.add_stream_from_template(source.streams.video[0])
+        for packet in filter(lambda packet: packet.size, source.demux()):
+            packet.stream = track
+            copy.mux(packet)
+    cut.write_bytes(cut.read_bytes()[: cut.stat().st_size // 2])
+    (tmp_path / "recording/run2.mp4").write_bytes(b"\0\0\0\x1cftyp")
+    with teaching(tmp_path, "push") as site:
+        (video,) = site.state()["videos"]
+    assert video["seconds"] == pytest.approx(VideoFile(demo.video).seconds / 2, rel=0.2)
+    assert [path.name for path in cut.parent.iterdir()] == ["run2.mp4"]

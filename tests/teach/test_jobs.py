@@ -1,0 +1,118 @@
+"""Jobs, versions and reviewed runs."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from estanet.station.config import read_config
+from estanet.station.teach import child
+from estanet_bench.station.process import wait_for
+from estanet_train.data.dataset import Dataset
+from estanet_train.data.label_file import read_labels
+from tests.station.support import BATTERY, play_run
+from tests.teach.support import QUICK, assert_refusal, teaching
+
+
+def review(site, run, **answer):
+    headers = {"Content-Type": "application/json"}
+    path = f"/api/runs/{run['id']}/review"
+    assert site.request(path, "PUT", json.dumps(answer), headers).status == 200
+
+
+def reviewed_run(site, demo, **answer):
+    """The run that skips the battery, once its video is kept."""
+    run = play_run(site, demo.faulty, "camera")
+    assert wait_for(lambda: site.json(f"/api/runs/{run['id']}")["video"])
+    review(site, run, **answer)
+    return run
+
+
+def test_nothing_starts_from_nothing(site):
+    assert site.state()["job"] is None
+    for route, words in (("/propose", "no video has labels"), ("/train", "no video has labels")):
+        assert_refusal(site.send("POST", route), 409, words)
+    assert_refusal(site.send("POST", "/use"), 409, "train one first")
+
+
+def test_versions_change_with_no_restart_and_a_bad_one_changes_nothing(taught, demo):
+    for name in ("v2", "v10"):
+        shutil.copytree(demo.bundle, taught / f"versions/{name}.estanet")
+    (taught / "versions/v10.estanet/rules.bin").write_bytes(b"cut")
+    with teaching(taught) as site:
+        assert site.state()["version"] == "sensor"
+        status, answer = site.send("POST", "/use")
+        assert status >= 400 and "v10" in answer["detail"]
+        assert_refusal(site.send("POST", "/use?version=../sensor"), 400, "there is no version")
+        assert read_config(taught / "station.yaml").bundle == taught / "sensor.estanet"
+        assert site.send("POST", "/use?version=2") == (200, {"version": "v2"})
+        assert play_run(site, demo.faulty, "camera")["version"] == "v2"
+    assert "# by hand" in (taught / "station.yaml").read_text()
+    with teaching(taught) as site:
+        (in_use,) = (each for each in site.state()["versions"] if each["in_use"])
+        assert in_use["name"] == "v2" and "correct runs raised" in in_use["report"]["summary"]
+        assert site.send("POST", "/use?version=sensor")[0] == 200
+        assert wait_for(lambda: site.json("/api/cameras")[0]["version"] == "sensor")
+
+
+def test_a_job_that_fails_or_is_stopped_says_so_and_the_version_serves_on(taught, demo):
+    (taught / "videos/run0.mp4").rename(taught / "videos/other.mp4")
+    labels = (taught / "steps.csv").read_bytes()
+    with teaching(taught) as site:
+        assert site.send("POST", "/train")[1]["job"]["state"] == "running"
+        assert_refusal(site.send("POST", "/propose"), 409, "a job is running")
+        assert_refusal(site.send("DELETE", "/videos/run1"), 409, "a job is running")
+        during = (taught / ".work/job.json").read_bytes()
+        stopped = site.send("POST", "/stop")[1]["job"]
+        assert (stopped["state"], stopped["stopped"]) == ("failed", True)
+
+        site.send("POST", "/propose")
+        failed = site.finished()
+        assert failed["state"] == "failed" and "run0 has no video" in failed["error"]
+        assert site.state()["version"] == "sensor"
+    assert (taught / "steps.csv").read_bytes() == labels
+
+    (taught / ".work/job.json").write_bytes(during)  # as a kill leaves it
+    with teaching(taught) as site:
+        assert "the station stopped" in site.state()["job"]["error"]
+
+
+def test_a_child_ends_when_its_station_is_killed(tmp_path):
+    (tmp_path / "sleeper.py").write_text("import time\nprint(flush=True)\ntime.sleep(600)\n")
+    line = [sys.executable, "-m", child.__name__, "sleeper"]
+    with subprocess.Popen(line, cwd=tmp_path, stdin=-1, stdout=-1) as process:
+        process.stdout.readline()
+        process.stdin.close()  # which the system does for a process that is killed
+        assert process.wait(60) == 1
+
+
+def test_a_run_with_a_mistake_is_added_as_a_test_run(taught, demo):
+    with teaching(taught) as site:
+        run = reviewed_run(site, demo, result="mistake")
+        assert site.send("POST", "/runs/nothing")[0] == 404
+        assert "test run" in site.send("POST", f"/runs/{run['id']}")[1]["message"]
+        assert "already" in site.send("POST", f"/runs/{run['id']}")[1]["message"]
+    rows = [each for each in read_labels(taught / "steps.csv") if run["id"] in each.recording]
+    assert [each.step for each in rows if not each.done] == [BATTERY]
+    assert [each.step for each in rows if each.done] == [visit["step"] for visit in run["steps"]]
+
+
+@pytest.mark.slow
+def test_corrections_are_learnt_from_and_versions_compared_on_the_rest(taught, demo):
+    """The supervisor calls a run without the battery correct, so the battery becomes optional."""
+    (taught / "teach.json").write_text(json.dumps({"options": QUICK}))
+    with teaching(taught) as site:
+        added, _ = (reviewed_run(site, demo, result="correct") for _ in range(2))
+        assert site.send("POST", f"/runs/{added['id']}")[0] == 200
+        assert site.send("DELETE", "/videos/run5")[0] == 200
+        site.send("POST", "/train")
+        assert (job := site.finished())["state"] == "done", job
+        state = site.state()
+    assert (state["version"], job["version"]) == ("sensor", "v1")
+    train = Dataset(taught / "data").split.train
+    assert f"run-{added['id']}" in train and "run5" not in train
+    comparison = state["versions"][-1]["comparison"]
+    assert (comparison["with"], comparison["correct_runs"]) == ("sensor", 1)
+    assert (comparison["old"]["false_alerts"], comparison["new"]["false_alerts"]) == (1, 0)
