@@ -9,6 +9,7 @@ from estanet.errors import InputError
 from estanet.io.lock import locked
 from estanet_bench.demo import assembly, assembly_film
 from estanet_bench.station.process import jpegs_of
+from tests.station.support import BATTERY
 
 
 @pytest.fixture(scope="session")
@@ -30,10 +31,12 @@ def demo(tmp_path_factory):
     moments = assembly_film.perform(assembly.SHIFT, assembly.SHIFT_SEED)
     steps = [moment.step for moment in moments]
     starts = [n for n in range(1, len(steps)) if steps[n] == 0 and steps[n - 1] is None]
+    battery = list(assembly_film.STEPS).index(BATTERY)
     return SimpleNamespace(
         folder=folder,
         bundle=folder / "sensor.estanet",
         video=folder / "shift.mp4",
         jpegs=jpegs,
+        battery=(steps.index(battery), steps.index(battery + 1)),  # its frames in the first run
         faulty=jpegs[starts[1] - 15 : starts[2]] + jpegs[-30:],  # with no battery, then a pause
     )

@@ -3,6 +3,8 @@ import io
 import random
 import shutil
 import sqlite3
+import subprocess
+import sys
 import time
 from collections import Counter
 from contextlib import closing
@@ -17,6 +19,7 @@ from estanet.station.history import Filter, History
 from estanet.station.recorder import Recorder
 from estanet.station.store import Store
 from estanet_bench.station.history import FIRST_DAY, add_runs, made_up_run
+from estanet_bench.station.process import wait_for
 from tests.support import ROOT
 
 DAYS = [FIRST_DAY + timedelta(n) for n in range(3)]
@@ -106,6 +109,56 @@ def test_version_1_opens_whole(tmp_path):
     assert History(path).picture(alert["id"]).startswith(b"\xff\xd8")
     assert [run["id"] for _, run in recorder.messages("mqtt", 0)] == [faulty["id"], cut["id"]]
     assert History(path).summary(Filter())["runs"] == {"correct": 0, "mistake": 1, "incomplete": 1}
+    assert History(path).summary(Filter())["model_runs"] == History(path).summary(Filter())["runs"]
+
+
+def test_the_upgrade_keeps_every_cell_and_gives_a_new_databases_tables(tmp_path):
+    old, upgraded, new = (tmp_path / name for name in ("old", "upgraded", "new"))
+    for path in (old, upgraded):
+        shutil.copy(ROOT / "tests/fixtures/v2/station/runs.sqlite", path)
+    for path in (upgraded, new, upgraded):
+        Store(path).close()
+
+    def ask(path, query):
+        with closing(sqlite3.connect(path)) as database:
+            return database.execute(query).fetchall()
+
+    for (table,) in ask(old, "SELECT name FROM sqlite_master WHERE type = 'table'"):
+        columns = ", ".join(row[1] for row in ask(old, f"PRAGMA table_info({table})"))
+        for query, like in (
+            (f"SELECT {columns} FROM {table}", old),
+            (f"PRAGMA table_info({table})", new),
+        ):
+            assert ask(upgraded, query) == ask(like, query) != []
+    for query in ("SELECT name FROM sqlite_master ORDER BY name", "PRAGMA user_version"):
+        assert ask(upgraded, query) == ask(new, query)
+    (run,) = History(upgraded).runs(Filter(), 1)
+    with closing(Store(upgraded)) as store:
+        store.mark_alert(run["alerts"][0]["id"], "wrong")
+    assert History(upgraded).summary(Filter())["correct_share"] == 1
+
+
+@pytest.mark.parametrize("limits", [Limits(days=1e-5), Limits(megabytes=0.03)])
+def test_an_expired_picture_is_gone_from_the_disk(tmp_path, limits, monkeypatch):
+    monkeypatch.setattr("estanet.station.recorder._BETWEEN_EXPIRIES", 0.0)
+    recorder = Recorder(tmp_path / "runs.sqlite", {}, limits)
+    recorder.start()
+
+    def add(id, still):
+        alert = {"id": id, "event": "alert", "camera": "a", "kind": "skipped", "at": "2026-01-05"}
+        recorder.add_alert(alert, lambda: still)
+        recorder.flush()
+
+    def is_on_disk():
+        line = "import os; print(any(b'a face' in open(f, 'rb').read() for f in os.listdir()))"
+        # In another process: closing a file would free SQLite's locks on it.
+        return b"True" in subprocess.check_output([sys.executable, "-S", "-c", line], cwd=tmp_path)
+
+    add("first", b"a face" * 4000)
+    assert is_on_disk() or limits.days < 1
+    add("second", bytes(24000))
+    assert wait_for(lambda: not is_on_disk())
+    recorder.close()
 
 
 def test_a_wrong_file_is_refused_and_left_alone(tmp_path):

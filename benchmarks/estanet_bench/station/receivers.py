@@ -45,14 +45,14 @@ class Broker:
         self._subscriber = Client(CallbackAPIVersion.VERSION2, "subscriber", clean_session=False)
 
     def start(self) -> None:
-        self._process = subprocess.Popen(self._line, stderr=subprocess.DEVNULL)
+        self.process = subprocess.Popen(self._line, stderr=subprocess.DEVNULL)
         if not wait_for(self._is_listening, 20):
             self.stop()
             raise EstanetError(f"mosquitto did not start; try {' '.join(self._line)}")
 
     def stop(self) -> None:
-        self._process.terminate()
-        self._process.wait()
+        self.process.terminate()
+        self.process.wait()
 
     def records(self, event: str) -> list[Record]:
         return [record for _, record in list(self.messages) if record["event"] == event]

@@ -1,0 +1,138 @@
+import csv
+import io
+import json
+import random
+from collections import Counter
+from contextlib import closing
+
+import pytest
+
+from estanet.station.history import Filter, History
+from estanet.station.store import Store
+from estanet_bench.station.history import FIRST_DAY, STEPS, add_runs, made_up_run
+from estanet_bench.station.process import Client, wait_for
+from tests.station.support import BATTERY, ODD_NAME, TOKEN, play, play_run, serving
+
+
+def test_totals_follow_any_series_of_corrections(tmp_path):
+    chance, path = random.Random(2), tmp_path / "runs.sqlite"
+    made = [made_up_run(number, FIRST_DAY, chance) for number in range(150)]
+    runs = [run for run in made if run["result"] != "correct"] + made[:5]
+    runs = list({run["id"]: run for run in runs}.values())
+    add_runs(path, runs)
+    results = {run["id"]: run["result"] for run in runs}
+    with closing(Store(path)) as store, store.transaction():
+        for _ in range(200):
+            run, missed = chance.choice(runs), [{"kind": "skipped", "step": chance.choice(STEPS)}]
+            said = chance.choice([None, ("correct", []), ("mistake", missed), "mark"])
+            if said == "mark":
+                if run["alerts"]:
+                    store.mark_alert(run["alerts"][0]["id"], chance.choice(["right", None]))
+                    results[run["id"]] = "mistake"
+            else:
+                store.review_run(run["id"], said and {"result": said[0], "missed": said[1]})
+                results[run["id"]] = said[0] if said else run["result"]
+    history = History(path)
+    listed, summary = history.runs(Filter(), 1000), history.summary(Filter())
+    assert {run["id"]: run["result"] for run in listed} == results
+    assert Counter(summary["runs"]) == Counter(results.values())
+    assert Counter(summary["model_runs"]) == Counter(run["result"] for run in runs)
+    true = [run["review"]["mistakes"] if run["review"] else run["alerts"] for run in listed]
+    missed = Counter(each["step"] for mistakes in true for each in mistakes)
+    assert Counter({each["step"]: each["missed"] for each in summary["steps"]}) == missed
+    wrong = sum(alert["mark"] == "wrong" for run in listed for alert in run["alerts"])
+    assert summary["alerts"][0]["wrong"] == wrong > 0
+    assert history.reviewed() == [run for run in listed if run["review"]] != listed
+
+
+def test_a_correction_changes_the_result_and_keeps_the_models_answer(demo, tmp_path):
+    with serving(tmp_path, demo.bundle) as station:
+        events, run = [], play_run(station, demo.faulty)
+        station.listen(events.append, "only=amendment")
+        path = f"/api/runs/{run['id']}"
+
+        def row():
+            text = station.request("/api/runs.csv").body.decode("utf-8-sig")
+            (row,) = csv.DictReader(io.StringIO(text))
+            return [row[name] for name in ("result", "missed", "model_result", "model_alerts")]
+
+        def review(**said):
+            return station.request(f"{path}/review", "PUT", json.dumps(said)).status
+
+        model = ["mistake", f"skipped: {BATTERY}"]
+        station.json(f"/api/alerts/{run['alerts'][0]['id']}/mark/wrong", "PUT")
+        assert row() == ["correct", "", *model] and station.json(path)["ok"]
+        assert station.json("/api/summary")["correct_share"] == 1
+        assert station.json("/api/runs?result=mistake") == []
+        step = run["steps"][0]["step"]
+        assert review(result="mistake", missed=[{"step": step}]) == 200
+        assert row() == ["mistake", step, *model]
+        for said in (
+            {"result": "fine"},
+            {"result": "correct", "missed": [{"step": step}]},
+            {"result": "mistake", "missed": [{"step": "no such"}]},
+            {"result": "mistake", "missed": [{"step": step, "kind": "late"}]},
+            {"result": "mistake", "note": "?"},
+        ):
+            assert review(**said) == 422
+        assert station.json(f"{path}/review", "DELETE")["review"] is None
+        assert row() == ["mistake", BATTERY, *model]
+        assert station.request("/api/runs/other/review", "DELETE").status == 404
+        assert wait_for(lambda: len(events) == 3)
+    assert [each["result"] for each in events] == ["correct", "mistake", "mistake"]
+    assert {each["run_id"] for each in events} == {run["id"]}
+
+
+def test_a_serial_number_ties_a_run_to_its_unit(demo, tmp_path):
+    odd = "%3D%3Cimg%20src%3Dx%3E%27%25"
+    with serving(tmp_path, demo.bundle) as station:
+
+        def post(route):
+            return station.request(f"/api/cameras/bench/{route}", "POST")
+
+        assert post("end?serial=early").status == 409
+        assert post("end?serial=").status == post("serial?serial=%00").status == 422
+        assert json.loads(post("serial?serial=first%0D").body)["run_id"] is None
+        assert play(station, demo.jpegs[:70])[-1]["progress"]["serial"] == "first"
+        assert json.loads(post("serial?serial=next").body)["run_id"] is None
+        assert json.loads(post(f"end?interrupted=true&serial={odd}").body)["serial"][0] == "="
+        assert play_run(station, demo.faulty)["serial"] == "next"
+        assert post("end?serial=late").status == 409  # it would replace another
+        last = play_run(station, demo.faulty)
+        assert json.loads(post("end?serial=late").body)["id"] == last["id"]
+        assert [run["id"] for run in station.json("/api/runs?serial=late")] == [last["id"]]
+        station.json(f"/api/runs/{last['id']}/serial?serial=next", "PUT")
+        counts = [len(station.json(f"/api/runs?serial={each}")) for each in (odd, "next", "%25")]
+        assert counts == [1, 2, 0]
+        assert b"\"'=<img src=x>'%\"" in station.request(f"/api/runs.csv?serial={odd}").body
+
+
+def test_an_unknown_parameter_is_refused_on_new_routes_and_named_on_old(tmp_path, caplog):
+    with serving(tmp_path, None, cameras={ODD_NAME: "push", "a": "push"}) as station:
+        new = station.request("/api/cameras/a/serial?serial=1&seriel=2", "POST")
+        old = station.request("/api/cameras/a/end?seriel=2&%0A=3", "POST")
+        assert "Estanet-Notice" not in station.request("/healthz?strict=false").headers
+    assert new.status == 422 and b"seriel" in new.body
+    assert old.status == 200 and "%0A, seriel" in old.headers["Estanet-Notice"]
+    assert "seriel; it takes interrupted, serial" in caplog.text
+
+
+@pytest.mark.parametrize("token", [TOKEN, None])
+def test_the_supervisors_token_keeps_corrections_and_teaching_from_operators(tmp_path, token):
+    secret, tokens = f"another-{TOKEN}", {"token": token} if token else {}
+    reserved = [
+        *(("/teach", "GET"), ("/api/teach", "GET"), ("/api/teach/train", "POST")),
+        *(("/api/runs/a/review", "DELETE"), ("/api/runs/a/serial?serial=1", "PUT")),
+        ("/api/alerts/a/mark/wrong", "PUT"),
+    ]
+    with serving(tmp_path, None, supervisor_token=secret, **tokens) as operator:
+        supervisor, browser = Client(operator.port, secret), Client(operator.port)
+        cookies = supervisor.request("/session", "POST").headers.get_all("Set-Cookie")
+        known = {"Cookie": "; ".join(cookie.partition(";")[0] for cookie in cookies)}
+        for call in reserved:
+            assert operator.request(*call).status == 403
+            assert supervisor.request(*call).status == 404
+            assert browser.request(*call, None, known).status == 404
+        for client in (operator, supervisor):
+            assert client.json("/api/runs") == []
+            assert client.json("/api/cameras/bench/serial?serial=1", "POST")
