@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from estanet_bench.station import capacity, history, kills, soak, transmitter
+from estanet_bench.station import capacity, history, kills, soak, transmitter, video_cost
 from tests.station.support import needs_mosquitto, serving
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks read /proc")
@@ -25,6 +25,12 @@ def test_kills_and_an_outage_lose_no_finished_run(demo):
 def test_cameras_are_timed_from_frame_to_event(demo, clip):
     load = capacity.measure(demo.bundle, clip, cameras=2, seconds=2)
     assert 0 < load.seen <= 1.05 and 0 < load.median <= load.p95 and load.cpu > 0
+
+
+@pytest.mark.slow
+def test_video_is_costed_beside_a_station_without_it(demo, clip):
+    cost = video_cost.measure(demo.bundle, clip, cameras=1, seconds=2)
+    assert cost.without > 0 and cost.keeping > 0
 
 
 @needs_mosquitto

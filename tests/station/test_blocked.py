@@ -52,6 +52,10 @@ def test_an_idle_bench_is_not_even_in_dim_light(demo, light):
     assert not any(map(is_blank, as_each_source_gives(bench.clip(0, 255).astype(np.uint8))))
 
 
+def test_a_finely_patterned_mat_is_not():
+    assert not is_blank(np.random.default_rng(0).integers(0, 256, (120, 160, 3), np.uint8))
+
+
 def test_a_covered_lens_shows_as_blocked_and_an_idle_bench_as_up(demo, tmp_path):
     with Hook() as hook:
         webhook = {"url": hook.url, "events": ["status"]}

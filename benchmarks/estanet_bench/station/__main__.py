@@ -16,6 +16,7 @@ _BUNDLE, _VIDEO = Path("demo/station/sensor.estanet"), Path("demo/station/shift.
 
 class Benchmark(str, Enum):
     cameras = "cameras"
+    video = "video"
     kills = "kills"
     soak = "soak"
     history = "history"
@@ -29,7 +30,7 @@ def main(
         list[int] | None, Option(min=1, max=64, help="cameras: a count to try. [default: 4, 5, 6]")
     ] = None,
     camera_fps: Annotated[int, Option(min=1, max=60, help="The rate that cameras send.")] = 10,
-    seconds: Annotated[float, Option(min=1, max=600, help="cameras: for each count.")] = 15,
+    seconds: Annotated[float, Option(min=1, max=600, help="cameras, video: how long.")] = 15,
     kills: Annotated[int, Option(min=1, max=1000)] = 20,
     minutes: Annotated[float, Option(min=0.1, max=1440, help="soak: how long.")] = 30,
     runs: Annotated[int, Option(min=1000, max=10**7, help="history: runs to store.")] = 10**6,
@@ -38,6 +39,8 @@ def main(
     fps = Bundle(bundle).spec.fps
     if benchmark is Benchmark.cameras:
         _cameras(bundle, video, cameras or [4, 5, 6], camera_fps, seconds)
+    elif benchmark is Benchmark.video:
+        _video(bundle, video, (cameras or [2])[0], camera_fps, seconds)
     elif benchmark is Benchmark.kills:
         _kills(bundle, video, fps, kills)
     elif benchmark is Benchmark.soak:
@@ -61,6 +64,15 @@ def _cameras(bundle: Path, video: Path, counts: list[int], fps: int, seconds: fl
     header = "cameras", "held", "frames judged", "delay p50", "delay p95", "CPU a frame", "memory"
     note = "Held: each camera has 99% of its frames judged, and p95 is under 250 ms."
     print(Table(f"640x480 H.264 at {fps} FPS, for {seconds:g} s", header, rows, note).text())
+
+
+def _video(bundle: Path, video: Path, cameras: int, fps: int, seconds: float) -> None:
+    from estanet_bench.station import transmitter, video_cost
+
+    clip = transmitter.encode(video, fps, seconds + 15)
+    cost = video_cost.measure(bundle, clip, cameras, seconds)
+    print(f"CPU a frame: {1000 * cost.without:.2f} ms, and {1000 * cost.keeping:.2f} with video")
+    print(f"that is {cost.keeping / cost.without - 1:+.1%}; {cost.videos} runs' videos were kept")
 
 
 def _kills(bundle: Path, video: Path, fps: float, count: int) -> None:

@@ -11,6 +11,8 @@ from estanet.video.features.preprocessing import Pixels
 _ROWS, _COLUMNS, _SIDE = 18, 32, 3  # cells, each the mean of 3x3 pixels spread over it
 _MARGIN = 1 / 8  # of the height, at the top and the bottom, where cameras write the time
 _EDGE = 6.0  # levels of 255 by which the cells must bend, above the noise
+_MOST_NOISE = 12.0  # levels between neighbours; more is a bench's texture
+_SPREAD = 2.5  # times the noise, which is over three standard deviations of its bends
 _LEAST_EDGES = 0.01  # as a share of the cells
 _BLACK = 20  # levels
 _LUMA_FIRST = ("yuv420p", "yuvj420p", "yuv422p", "yuvj422p", "yuv444p", "yuvj444p", "nv12", "gray")
@@ -28,9 +30,9 @@ def is_blank(picture: Picture | Pixels) -> bool:
     top, left = (grey.shape[0] - rows * down) // 2, (grey.shape[1] - columns * across) // 2
     samples = grey[top::down, left::across][:rows, :columns].astype(np.float32)
     cells = _means(_ROWS) @ samples @ _means(_COLUMNS).T
-    noise = float(np.abs(samples[:, 1:] - samples[:, :-1]).mean())
+    noise = min(float(np.abs(samples[:, 1:] - samples[:, :-1]).mean()), _MOST_NOISE)
     bends = np.abs(np.concatenate([np.diff(cells, 2, axis).ravel() for axis in (0, 1)]))
-    return bool(np.count_nonzero(bends > _EDGE + 2.5 * noise) < _LEAST_EDGES * len(bends))
+    return bool(np.count_nonzero(bends > _EDGE + _SPREAD * noise) < _LEAST_EDGES * len(bends))
 
 
 @cache

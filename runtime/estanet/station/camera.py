@@ -1,6 +1,7 @@
 """One camera: its status, its picture, and which model judges it."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Iterator
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 
 _USUAL_FPS = 10.0  # with no model
 _BLOCKED_AFTER = 1.0  # seconds of blank pictures
+_BETWEEN_LOOKS = 0.25  # seconds; looking at every picture would cost a third of a small model
 NO_NEWS: Record = {"alerts": [], "put_right": [], "runs": []}
 
 Choice = tuple[Version | None, Region | None]
@@ -51,6 +53,7 @@ class Camera:
         self._encoded: tuple[object, bytes] = None, b""
         self._clock: float | None = None  # seconds from the first frame to the newest
         self._blank_since: float | None = None  # on that clock
+        self._looked = -math.inf
         metrics = outlets.metrics
         self._frames = metrics.frames.labels(self.name)
         self._dropped = metrics.dropped.labels(self.name)
@@ -127,10 +130,7 @@ class Camera:
         """
         since = 0.0 if self._clock is None else self._clock + 1 / fps
         clock = since + (frames - 1) / fps
-        if not (self.config.detect_blocked and is_blank(picture)):
-            self._blank_since = None
-        elif self._blank_since is None:
-            self._blank_since = clock
+        self._look_for_a_cover(picture, clock)
         self.change_model()
         journal, successor, verdicts = self._journal, self._successor, []
         # A blank picture is left out, so the next good one follows a gap.
@@ -211,6 +211,14 @@ class Camera:
         if self._journal:
             self._journal.abandon()
         self._journal = self._successor = None
+
+    def _look_for_a_cover(self, picture: Picture | Pixels, clock: float) -> None:
+        if self.config.detect_blocked and (self.is_blank or clock > self._looked + _BETWEEN_LOOKS):
+            self._looked = clock
+            if not is_blank(picture):
+                self._blank_since = None
+            elif self._blank_since is None:
+                self._blank_since = clock
 
     def _new_journal(self, choice: Choice, is_late: bool) -> Journal | None:
         version, region = choice

@@ -13,6 +13,7 @@ from estanet.station.records import Record, dumps, new_id
 KINDS = ("verdict", "alert", "run", "step", "status", "put_right", "amendment")
 _KEPT_VERDICTS, _KEPT_OTHERS = 256, 1024
 _HEARTBEAT = 5.0  # seconds
+_BETWEEN_WRITES = 0.02  # a write costs as much as a small model's step, so cameras share one
 
 
 class _Event(NamedTuple):
@@ -39,6 +40,8 @@ class Events:
         self.viewers = 0
 
     def publish(self, record: Record) -> None:
+        if record["event"] == "verdict" and not self.viewers:  # verdicts are never repeated
+            return
         kind, data = record["event"], dumps(record)
         with self._lock:
             self._last += 1
@@ -79,6 +82,7 @@ class Events:
                 del new
                 if text:
                     yield text
+                    await asyncio.sleep(_BETWEEN_WRITES)
                 if is_closed:
                     return
                 try:
