@@ -23,6 +23,8 @@ needs_openssl = pytest.mark.skipif(not shutil.which("openssl"), reason="needs op
 TOKEN = "a-long-enough-token-for-tests"
 BATTERY = "Insert the battery"
 ODD_NAME = '=<img src=x onerror=alert(1)>/+#% "ü"'
+Image.new("RGB", (160, 120)).save(_black := io.BytesIO(), "JPEG")
+BLACK = _black.getvalue()
 
 
 @contextmanager
@@ -74,11 +76,6 @@ def play_run(station, jpegs, camera="bench"):
     closed = [run for verdict in play(station, jpegs, camera) for run in verdict["runs"]]
     (run,) = closed
     return run
-
-
-def jpeg_of(pixels):
-    Image.fromarray(pixels).save(data := io.BytesIO(), "JPEG")
-    return data.getvalue()
 
 
 def write_certificate(folder):

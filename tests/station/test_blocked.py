@@ -9,9 +9,7 @@ from estanet.station.blank import is_blank
 from estanet.video.capture.picture import Picture
 from estanet_bench.station.process import wait_for
 from estanet_bench.station.receivers import Hook
-from tests.station.support import jpeg_of, play, serving
-
-BLACK = jpeg_of(np.zeros((120, 160, 3), np.uint8))
+from tests.station.support import BLACK, play, serving
 
 
 def cover(size, level, noise=0, glow=0, clock=False):

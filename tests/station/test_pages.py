@@ -1,16 +1,23 @@
 import csv
 from contextlib import contextmanager
+from urllib.parse import quote
 
 import pytest
 from playwright.sync_api import expect
 
 from estanet_bench.demo.assembly_film import STEPS
+from estanet_bench.station.process import wait_for
 from estanet_bench.station.receivers import free_port
 from tests.browser import chromium, needs_chromium
-from tests.station.support import BATTERY, ODD_NAME, TOKEN, play, play_run, serving
+from tests.station.support import BATTERY, BLACK, ODD_NAME, TOKEN, play, play_run, serving
 
 pytestmark = needs_chromium
 expect.set_options(timeout=30_000)
+SCAN = """(code) => [...code, "Enter"].forEach((key) =>
+    dispatchEvent(new KeyboardEvent("keydown", {key})))"""
+CUT_OFF = """(selector) => [...document.querySelectorAll(selector)].filter((node) =>
+    node.scrollWidth > node.clientWidth + 1 ||
+    (node.matches("li") && node.scrollHeight > node.clientHeight + 1)).length"""
 
 
 @pytest.fixture(scope="module")
@@ -48,6 +55,10 @@ def test_the_operator_follows_a_run_by_keyboard(demo, tmp_path, browser):
             page.evaluate("OscillatorNode.prototype.start = () => { window.beeped = true }; 0")
             page.evaluate("OscillatorNode.prototype.stop = () => {}; 0")
 
+            page.evaluate(SCAN, "1SD-f2")  # whose keys are no shortcuts
+            expect(page.locator("#unit")).to_contain_text("1SD-f2")
+            expect(page.locator("#sound")).to_have_text("Sound on")
+            expect(page.locator("#recording")).to_be_hidden()
             play(station, demo.faulty[:70], ODD_NAME)
             expect(headline).to_have_text(STEPS[1])
             expect(page.locator("#timer")).to_contain_text("0:0")
@@ -65,6 +76,14 @@ def test_the_operator_follows_a_run_by_keyboard(demo, tmp_path, browser):
             page.once("dialog", lambda dialog: dialog.accept())
             page.locator("#end").press("Enter")
             expect(page.locator("#last")).to_contain_text("Last run: mistake")
+            expect(page.locator("#last")).to_contain_text("unit 1SD-f2")
+
+            play(station, [BLACK] * 18, ODD_NAME, first=150)
+            expect(headline).to_have_text("Camera blocked")
+            rows.locator(".name").first.evaluate(
+                "node => node.textContent = 'Fit the lid '.repeat(16)"
+            )
+            assert not page.evaluate(CUT_OFF, "#checklist li")
         page = browser.new_page()
         page.goto(station.url)
         expect(page.locator("#headline")).to_have_text("Camera down")
@@ -76,8 +95,10 @@ def test_the_operator_follows_a_run_by_keyboard(demo, tmp_path, browser):
 
 def test_the_supervisor_signs_in_filters_marks_and_exports(demo, tmp_path, browser):
     settings = {"cameras": {"bench": "push", ODD_NAME: "push"}, "pictures": True, "token": TOKEN}
+    settings |= {"videos": True, "supervisor_token": f"another-{TOKEN}"}
     with serving(tmp_path, demo.bundle, **settings) as station:
         play(station, demo.jpegs[:290])
+        station.json(f"/api/cameras/{quote(ODD_NAME, safe='')}/serial?serial=SN-7", "POST")
         run = play_run(station, demo.faulty, ODD_NAME)
         with visiting(browser, station, "/supervisor") as page:
             page.get_by_label("token").fill("wrong")
@@ -98,9 +119,30 @@ def test_the_supervisor_signs_in_filters_marks_and_exports(demo, tmp_path, brows
             rows.get_by_role("button").press("Enter")
             card = page.locator(".alert", has_text=f"Skipped: {BATTERY}")
             expect(card.locator("img")).to_have_js_property("naturalWidth", 160)
+            card.get_by_role("button", name="Play from here").press("Enter")
+            video, before = page.locator("video"), run["alerts"][0]["time"] - 3 - run["video_start"]
+            expect(video).to_have_js_property("videoWidth", 160)
+            expect(page.locator(".steps .now")).to_be_visible()
+            assert wait_for(lambda: video.evaluate("node => node.played.length"))
+            assert video.evaluate("node => node.played.start(0)") == pytest.approx(before, abs=0.4)
             card.get_by_role("button", name="Right").press("Enter")
+            page.get_by_label("supervisor's token").fill(settings["supervisor_token"])
+            page.keyboard.press("Enter")
             expect(page.locator("#marks tr", has_text="Skipped")).to_contain_text("100%")
+            page.get_by_role("button", name="The run was correct").click()
+            expect(page.locator("#run-facts")).to_contain_text("The model said: mistake")
+            expect(page.locator("#tiles strong").first).to_have_text("100%")
+            page.get_by_label("Step", exact=False).last.select_option(BATTERY)
+            page.get_by_role("button", name="The model missed this").click()
+            expect(page.locator("#tiles strong").first).to_have_text("50%")
             page.keyboard.press("Escape")
+
+            page.set_viewport_size({"width": 360, "height": 740})
+            page.get_by_label("Result").select_option("")
+            expect(rows).to_have_count(2)
+            page.get_by_label("Serial number").press_sequentially("SN-7\n")
+            expect(rows).to_have_count(1)
+            assert not page.evaluate(CUT_OFF, "html, #runs, #runs td")
 
             with page.expect_download() as download:
                 page.get_by_text("Export CSV").click()

@@ -67,11 +67,11 @@ def test_a_camera_outlasts_one_error_of_its_device(demo, tmp_path, monkeypatch):
 
 def test_a_device_that_keeps_failing_stops_the_station(demo, tmp_path, monkeypatch):
     monkeypatch.setattr(feeds, "_RETRY", 0.0)
-    monkeypatch.setattr(Stream, "step_frames", fail)
     cameras = {"film": str(demo.video)}
     with (
         pytest.raises(EstanetError, match=r"film cannot go on: .*the device was lost"),
         serving(tmp_path, demo.bundle, cameras=cameras) as station,
     ):
+        monkeypatch.setattr(Stream, "step_frames", fail)
         assert wait_for(lambda: not (tmp_path / "runs.sqlite.lock").exists())
         assert station.inside.failure

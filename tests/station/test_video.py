@@ -2,6 +2,7 @@ import io
 import json
 import os
 import shutil
+import struct
 import time
 from fractions import Fraction
 from types import SimpleNamespace
@@ -16,6 +17,7 @@ from estanet.station.config import Limits
 from estanet.station.records import new_id
 from estanet.station.video.folder import Videos
 from estanet.station.video.footage import Footage
+from estanet.video import watch
 from estanet.video.capture.picture import Picture
 from estanet_bench.station.process import wait_for
 from tests.station.support import play, play_run, serving
@@ -45,14 +47,13 @@ def write_counter(file, codec="libx264", pixels="yuv420p", size=(64, 48)):
     return file
 
 
-def film(footage, file, first=0, each=lambda clock: None):
+def film(footage, file, first=0):
     """As a receiver and a feed would."""
     with av.open(str(file)) as video:
         for packet in video.demux(video=0):
             footage.add_packet(packet)
             for frame in packet.decode():
                 footage.add_picture(Picture(frame), first / 10, 10)
-                each(first / 10)
                 first += 1
 
 
@@ -92,6 +93,20 @@ def test_a_clip_shows_each_moment_at_its_time(tmp_path, videos, name, codec, pix
         assert not is_copied or np.array_equal(image, filmed[number][1])
     data = videos.path(run).read_bytes()
     assert data.index(b"moov") < data.index(b"mdat") and b"moof" not in data
+
+
+def test_a_copy_stays_upright(tmp_path, videos):
+    plain, turned = write_counter(tmp_path / "a.mp4"), tmp_path / "turned.mp4"
+    data = plain.read_bytes()
+    matrix = data.index(b"tkhd") + 44  # a quarter turn, as a phone writes it
+    turned.write_bytes(
+        data[:matrix] + struct.pack(">5i", 0, 65536, 0, -65536, 0) + data[matrix + 20 :]
+    )
+    footage = Footage(False)
+    clip = videos.keep(footage.clip(tmp_path / "taken.mp4"))
+    film(footage, turned)
+    videos.finish(clip)
+    assert next(watch(clip.file, 10))[0].shape == (64, 48, 3)
 
 
 def test_what_a_kill_leaves_plays_and_is_served(tmp_path, videos):

@@ -45,7 +45,7 @@ def _grey(picture: Picture | Pixels) -> Pixels:
     """(height, width), with no conversion where a plane will do."""
     if not isinstance(picture, Picture):
         return picture[..., 1]
-    frame = picture._frame
+    frame = picture.frame
     if frame.format.name not in _LUMA_FIRST:
         return picture.scaled(None, min(picture.width, 192), min(picture.height, 144))[..., 1]
     plane = frame.planes[0]

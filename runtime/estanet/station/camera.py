@@ -182,8 +182,9 @@ class Camera:
         if journal:
             journal.hand_over()
         self._journal, self._successor = successor, None
-        log.info("%s is now judged by %s", self.name, successor.version.name)
-        self._send_status(self.status["status"], self.status["cause"])
+        if journal or successor.version.name != self.status["version"]:  # else it only recovered
+            log.info("%s is now judged by %s", self.name, successor.version.name)
+            self._send_status(self.status["status"], self.status["cause"])
 
     def scan(self, serial: str) -> Record:
         """A unit belongs to the run under way, or if there is none without a unit, to the next."""
@@ -196,10 +197,14 @@ class Camera:
     def end_run(self, interrupted: bool, serial: str | None = None) -> Record | None:
         if not self._journal:
             return None
+        waiting = self._shown.next_serial
         if serial and self._journal.under_way:
             self._journal.set_serial(serial)
         with self._counting_failures():
-            return self._journal.end_run(interrupted)
+            run = self._journal.end_run(interrupted)
+        if serial:  # a false start would pass it on to the next run
+            self._shown.next_serial = waiting
+        return run
 
     def finish(self) -> None:
         """At the end of a recording."""
@@ -240,10 +245,10 @@ class Camera:
         return {**last, **when, "status": self.status["status"], **NO_NEWS}
 
     def _send_status(self, status: str, cause: str) -> None:
-        outlets, journal = self._outlets, self._journal
+        outlets, version = self._outlets, self.version
         self.status = {
             "id": new_id(),
-            **outlets.heading("status", journal.version.name if journal else None),
+            **outlets.heading("status", version.name if version else None),
             **{"at": wall_time(time.time()), "status": status, "cause": cause},
         }
         outlets.metrics.camera_up.labels(self.name).set(status == "up")

@@ -55,10 +55,6 @@ class Filter:
             return "runs_by_serial"
         return "reviewed_runs" if self.reviewed else "runs_by_number"
 
-    def of_totals(self) -> "Filter":
-        """Totals are kept by camera and day alone."""
-        return Filter(self.camera, self.since, self.until)
-
 
 class History:
     """Any thread may use it: each question has a connection of its own."""
@@ -93,7 +89,7 @@ class History:
 
     def summary(self, chosen: Filter) -> Record:
         """Of runs with any result."""
-        where, values = chosen.of_totals().sql()
+        where, values = Filter(chosen.camera, chosen.since, chosen.until).sql()
         counts = ", ".join(f"sum(runs * (result = '{each}')) AS {each}" for each in RESULTS)
         by_model = ", ".join(f"total(by_model * (result = '{each}')) AS {each}" for each in RESULTS)
         query = f"SELECT {by_model}, total(put_right) AS put_right FROM run_totals WHERE {where}"
@@ -132,7 +128,7 @@ class History:
             before = runs[-1]["id"]
 
     def _steps(self, chosen: Filter) -> list[Record]:
-        where, values = chosen.of_totals().sql()
+        where, values = Filter(chosen.camera, chosen.since, chosen.until).sql()
         return self._rows(
             "SELECT step, sum(missed) AS missed, sum(timed) AS timed,"
             " sum(seconds) / sum(timed) AS mean, min(shortest) AS shortest, max(longest) AS longest"

@@ -1,6 +1,5 @@
 """One stream of one model, and the records that its verdicts become."""
 
-import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -79,7 +78,7 @@ class Journal:
     def step(self, picture: Picture | Pixels, since: float, clock: float) -> list[Verdict]:
         """The picture stands for the camera's frames from `since` to `clock`, in seconds."""
         origin = since if self._origin is None else self._origin
-        due = math.floor((clock - origin) * self.stream.fps + 1e-3) + 1
+        due = round((clock - origin) * self.stream.fps) + 1
         if due <= self._frames:  # the camera was opened for a faster model
             return []
         verdicts = self.stream.step_frames(picture, due - self._frames)

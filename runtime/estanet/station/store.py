@@ -21,7 +21,7 @@ _DAY = 86400.0
 
 def connect(path: Path, mode: str = "rwc") -> sqlite3.Connection:
     """With `mode` ro, a file that is gone is not made again."""
-    address = f"file:{quote(str(path.absolute()))}?mode={mode}"
+    address = f"file:{quote(bytes(path.absolute()))}?mode={mode}"
     database = sqlite3.connect(
         address, _BUSY_SECONDS, isolation_level=None, check_same_thread=False, uri=True
     )

@@ -5,6 +5,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from estanet import Model, Run, load
 from estanet.errors import InputError
 from estanet.model import extractor_of
@@ -66,7 +68,8 @@ def load_model(config: Config) -> Model:
     with ExitStack() as unless_refused:
         model = unless_refused.enter_context(load(config.bundle, config.backend, threads))
         extractor_of(model).open()
-        model.stream(continuous=True).close()
+        with model.stream(continuous=True) as trial:
+            trial.step_image(np.zeros((64, 64, 3), np.uint8))
         unless_refused.pop_all()
     log.info("%s on %s: %s", model.backend, model.device, model.backend_reason)
     return model

@@ -47,7 +47,11 @@ class Copier:
             if not packet.is_keyframe:
                 return None
             self._unit = float(stream.time_base) * TICKS
-            self._track = Track.after(last, stream)
+            try:
+                self._track = Track.after(last, stream)
+            except (av.FFmpegError, ValueError):
+                self._stream = None
+                return None
             self._newest = max(self._newest, last.pts) if last else 0
         pts, dts = self._times(packet, is_new, round((now - self._arrived) * TICKS))
         if last:

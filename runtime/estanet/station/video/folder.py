@@ -39,8 +39,9 @@ class Videos(threading.Thread):
         self._clips: dict[Clip, Mp4 | None] = {}
         self._kept: dict[str, tuple[float, int]] = {}  # by name, oldest first: its time and bytes
         self.failure = ""  # why the last video was not kept whole
-        for file in sorted(filter(_is_video, folder.glob("*.mp4"))):
-            self._list(file)
+        for file in sorted(folder.glob("*.mp4")):
+            if _NAME.fullmatch(file.name):
+                self._list(file)
         for draft in folder.glob(".*.mp4.partial-*"):  # which a kill left
             shutil.rmtree(draft, ignore_errors=True)
 
@@ -146,7 +147,10 @@ class Videos(threading.Thread):
     def _list(self, file: Path) -> None:
         with suppress(OSError):
             status = file.stat()
-            self._kept[file.name] = status.st_mtime, status.st_size
+            if status.st_size:
+                self._kept[file.name] = status.st_mtime, status.st_size
+            else:  # a kill came in its first second
+                file.unlink()
 
     def _erase_oldest(self) -> None:
         if not (self._limits and self._kept):
@@ -160,10 +164,6 @@ class Videos(threading.Thread):
             if is_due and _erase(self._folder / name):
                 del self._kept[name]
                 used -= size
-
-
-def _is_video(file: Path) -> bool:
-    return bool(_NAME.fullmatch(file.name)) and _size(file) > 0
 
 
 def _size(file: Path) -> int:

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import av
+
 from estanet.station.video.copier import Copier
 from estanet.station.video.encoder import Encoder, size_for
 from estanet.station.video.mp4 import TICKS, Piece
@@ -105,10 +107,16 @@ class Footage:
         if not (self._keeps_past or self._clips):
             self._encoder = None
         elif self._copier.is_copying and isinstance(picture, Picture):
-            seconds, self._encoder = self._copier.time_of(picture._frame), None
+            seconds, self._encoder = self._copier.time_of(picture.frame), None
             self._lead = self._lead if seconds is None else seconds - clock
         else:
-            self._encode(picture, clock, fps)
+            try:
+                self._encode(picture, clock, fps)
+            except (av.FFmpegError, ValueError) as error:  # the camera is still judged
+                self._encoder = None
+                for clip in self._clips:
+                    if not clip.is_closed:
+                        clip.cut(f"H.264 cannot be encoded ({error})")
 
     def _encode(self, picture: Picture | Pixels, clock: float, fps: float) -> None:
         size, last = size_for(picture), self._last

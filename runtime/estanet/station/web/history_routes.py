@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Collection
+from dataclasses import replace
 from datetime import date
 from typing import Annotated, Literal
 
@@ -45,16 +46,25 @@ def _filter(
     until: Annotated[date | None, Query(description="The last day.")] = None,
     result: Literal["correct", "mistake", "incomplete"] | None = None,
     ok: Annotated[bool | None, Query(description="False is the same as result=mistake.")] = None,
-    serial: Annotated[Serial | None, Query(description="A unit's number, whole.")] = None,
-    reviewed: Annotated[bool | None, Query(description="Whether it has a review.")] = None,
 ) -> Filter:
     if day and (since or until):
         raise HTTPException(422, "give day, or since and until, not both")
     results = (each for each in RESULTS if result in (None, each) and ok != (each == "mistake"))
-    return Filter(camera, day or since, day or until, tuple(results), serial, reviewed)
+    return Filter(camera, day or since, day or until, tuple(results))
 
 
-Chosen = Annotated[Filter, Depends(_filter)]
+Counted = Annotated[Filter, Depends(_filter)]
+
+
+def _run_filter(
+    counted: Counted,
+    serial: Annotated[Serial | None, Query(description="A unit's number, whole.")] = None,
+    reviewed: Annotated[bool | None, Query(description="Whether it has a review.")] = None,
+) -> Filter:
+    return replace(counted, serial=serial, reviewed=reviewed)
+
+
+Chosen = Annotated[Filter, Depends(_run_filter)]
 
 
 def history_routes(station: Station) -> APIRouter:
@@ -122,7 +132,7 @@ def history_routes(station: Station) -> APIRouter:
         return one_run(id)
 
     @routes.get("/api/summary")
-    def summary(chosen: Chosen) -> Record:
+    def summary(chosen: Counted) -> Record:
         """Results by day, step times, missed steps and marks, over runs of every result."""
         return {**history.summary(chosen), "cameras": history.cameras()}
 

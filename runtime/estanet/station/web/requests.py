@@ -20,6 +20,7 @@ _LENIENT = (
     *(f"/api/cameras/{{name:path}}/{action}" for action in ("picture", "frames", "end")),
     *("/api/runs/{id}", "/api/alerts/{id}/picture", "/api/alerts/{id}/mark/{mark}"),
 )
+_UNPAGED = ("/api/summary", "/api/runs.csv")  # and these the parameters of paging
 
 
 def _checked_serial(text: str) -> str:
@@ -44,7 +45,8 @@ async def known_parameters(request: Request) -> None:
         return
     named = ", ".join(quote(name[:40]) for name in unknown[:5])
     words = f"this route has no parameter {named}; it takes {', '.join(known) or 'none'}"
-    if route.path not in _LENIENT:
+    is_paging = route.path in _UNPAGED and set(unknown) <= {"limit", "before", "offset"}
+    if route.path not in _LENIENT and not is_paging:
         raise HTTPException(422, words)
     request.state.notice = words
     _tell_once(f"{request.method} {route.path_format}: {words}")

@@ -14,7 +14,7 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Scope
 
 from estanet import Model
 from estanet.errors import EstanetError, InputError
@@ -26,10 +26,25 @@ from estanet.station.web.live_routes import live_routes
 from estanet.station.web.requests import known_parameters
 
 _STATIC = Path(__file__).with_name("static")
+_TYPES = {
+    ".js": "text/javascript; charset=utf-8",
+    ".css": "text/css; charset=utf-8",
+    ".svg": "image/svg+xml",
+}
 _MOST_CONNECTIONS = 500
 _STOP_SECONDS = 2  # for a viewer that no longer reads
 
 Teaching = Callable[[Station], AbstractContextManager[APIRouter]]
+
+
+class _Files(StaticFiles):
+    """Windows' registry often calls a script plain text, which browsers then refuse to run."""
+
+    async def get_response(self, path: str, scope: Scope) -> Response:
+        response = await super().get_response(path, scope)
+        if kind := _TYPES.get(Path(path).suffix):
+            response.headers["Content-Type"] = kind
+        return response
 
 
 def make_app(station: Station, teaching: APIRouter | None = None) -> ASGIApp:
@@ -49,7 +64,7 @@ def make_app(station: Station, teaching: APIRouter | None = None) -> ASGIApp:
         pages["/teach"] = "teach.html"
     for path, page in pages.items():
         app.add_api_route(path, _page(page), include_in_schema=False)
-    app.mount("/static", StaticFiles(directory=_STATIC))
+    app.mount("/static", _Files(directory=_STATIC))
     app.add_exception_handler(InputError, _failure(400, ""))
     app.add_exception_handler(EstanetError, _failure(500, ""))
     app.add_exception_handler(sqlite3.Error, _failure(503, "the database cannot be used: "))

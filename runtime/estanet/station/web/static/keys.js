@@ -1,7 +1,7 @@
 // Tells a shortcut from a scanner, which types a whole code at once and ends it with Enter or Tab.
 
-const ALONE = 120; // milliseconds after which a key was no part of a code
-const FORGOTTEN = 1000;
+const ALONE = 350; // milliseconds after which a key was no part of a code
+const FORGOTTEN = 2000;
 
 export function listenToKeys(onShortcut, onScan) {
   let typed = "";

@@ -398,6 +398,9 @@ byId("cameras").append(
     }),
   ),
 );
+new ResizeObserver(() => rows.filter((row) => row.className === "now").forEach(centre)).observe(
+  byId("checklist"),
+);
 byId("sound").onclick = toggleSound;
 byId("dismiss").onclick = dismiss;
 byId("full").onclick = toggleFullScreen;

@@ -67,10 +67,11 @@ async function refresh() {
   // Totals are not kept by unit, and a unit's runs should not lie below the screen.
   for (const id of ["tiles", "panels"]) byId(id).hidden = query.has("serial");
   byId("csv").href = `/api/runs.csv?${query}`;
+  const counted = new URLSearchParams([...query].filter(([name]) => name !== "serial"));
   let answers;
   try {
     answers = await Promise.all([
-      api(`/api/summary?${query}`),
+      api(`/api/summary?${counted}`),
       api(`/api/runs?${query}&limit=${PAGE + 1}${before}`),
     ]);
     failure = null;
