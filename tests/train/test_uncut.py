@@ -33,6 +33,13 @@ def cut(*recordings):
         "..abcde.. ..abcde... ...abcde",  # idle time is shared
         "abc. .bc. .abc. .abc",
         "abcdbcdbcde abcdbcde abcdbcdbcde",  # a loop within each run
+        "abcbcbcbcd abcbcbcbcd abcbcbcd",  # counted loops, which hold most of the steps
+        "abcdbcdbcdbcdbcdbcde abcdbcdbcdbcdbcdbcde",
+        "abcdbcdbcd abcdbcdbcd abcdbcd",
+        "abcdebcdebcdefg abcdebcdefg abcdebcdebcdefg",
+        "ab.b.b.c ab.b.b.c",
+        "abcbcdefefefg abcbcdefefefg abcbcdefefefg",
+        "abcd abcd abcdx abcd abcdy abcd",  # a rare step makes no loop of the others
         "axbxcxdx axbxcxdx axbxcxdx",  # a repeatable step
         "abcdeh aedcbh acebdh",  # free order
         "abcdexgh abcdeygh abcdeygh abcdexgh",  # two kinds of product
@@ -43,7 +50,18 @@ def test_joined_runs_are_found_again(runs):
 
 
 @pytest.mark.parametrize(
-    "run", ["ababc", "abcbc", "abcdbcdbcde", "abcabcabcdefg", "abcdefga", "a.a.a", "...", "a"]
+    "run",
+    [
+        "ababc",
+        "abcbc",
+        "abcdbcdbcde",
+        "abcabcabcdefg",
+        "abcbcbcbcd",
+        "abcdefga",
+        "a.a.a",
+        "...",
+        "a",
+    ],
 )
 def test_one_run_stays_whole(run):
     assert cut(run) == [run]
@@ -116,6 +134,26 @@ def test_only_the_run_with_an_error_is_left_out(shift):
     (shift / ERROR_FOLDER / "shift.txt").write_text("\n".join(lines))
     kept = Dataset(shift).error_free(["shift"])
     assert [run.first for run in kept] == [runs[n].first for n in (0, 1, 3, 4)]
+
+
+def test_a_run_with_a_forbidden_step_is_not_taught_but_handed_to_export(shift):
+    runs = Dataset(shift).runs(Dataset(shift).recordings(["shift"]))
+    listing = json.loads((shift / "video_list.json").read_text())
+    listing["tea"]["class_index"].append("spill it")
+    (shift / "video_list.json").write_text(
+        json.dumps({"tea": listing["tea"] | {"forbidden": ["Spill it"]}})
+    )
+    for name in ("shift", "shift@aug1", "right_9"):
+        labels = np.load(path := shift / "target_perframe" / f"{name}.npy").argmax(axis=1)
+        labels[runs[2].first + 100 :][:9] = 8
+        np.save(path, labels)
+    dataset = Dataset(shift)
+    taught, _ = dataset.taught_and_held_out(["right_9"])
+    assert len(taught) == 8 and not any((run.labels == 8).any() for run in taught)
+    faulty = dataset.faulty_runs(["right_9"])
+    assert [run.name for run in faulty] == ["shift (run 3)", "shift@aug1 (run 3)"]
+    assert np.flatnonzero(faulty[0].errors).tolist() == [*range(100, 109)]
+    assert dataset.forbidden == ("spill it",) and not dataset.faulty_runs(["shift"])
 
 
 def test_cutting_can_be_switched_off(shift):

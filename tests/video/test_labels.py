@@ -5,6 +5,7 @@ import json
 import pytest
 
 from estanet import InputError
+from estanet.io.text import for_csv
 from estanet_train.data.label_file import read_labels
 from estanet_train.data.segments import frame_labels, skipped_steps, steps_of
 from estanet_train.data.videos import Videos
@@ -51,6 +52,9 @@ def test_a_table_is_read_in_any_encoding(tmp_path, encoding):
         "video,start_frame,end_frame,fps,step\none,2,7,4,café\none,8,261,4,stir well",
         '// steps\n[{"video": "one", "label": "café", "start": 0.5, "end": 2},\n'
         '{"video": "one", "label": "stir well", "start": 2, "end": "1:05.25",},]',
+        "video_id,narration_timestamp,start_timestamp,stop_timestamp,narration\n"
+        "one,00:00:01.000,00:00:00.50,00:00:02.00,café\none,00:00:03,0:02,00:01:05.25,stir well",
+        CLEAN.replace("step\n", "step,step time,label_frame,video (s)\n"),
         'step,note,end,start,recording\ncafé,,2,0.5,one\nstir\xa0well,"a, b",65.25,2,one',
     ],
 )
@@ -147,6 +151,135 @@ def test_boris_is_read_in_both_layouts(tmp_path, caplog, layout):
 def test_a_step_of_boris_that_never_stops_is_refused(tmp_path):
     with pytest.raises(InputError, match="row 6: stir well starts and never stops"):
         read(tmp_path, BORIS["events"].rpartition("65.25")[0])
+
+
+@pytest.mark.parametrize("name", ["frame", "min", "s", "-", "total", "#1", "=sum"])
+def test_a_step_may_be_named_like_a_unit_a_total_or_a_remark(tmp_path, name):
+    events = f"Time,Media file path,Behavior,Status\n0,one,{name},START\n2,one,{name},STOP\n"
+    assert plain(read(tmp_path, events)) == [("one", 0, 2, name)]
+    table = f"step,start,end\n{for_csv(name)},-1,-1\n{for_csv(name)},0,2\n"
+    assert plain(read(tmp_path, table, "one.csv")) == [("one", -1, -1, name), ("one", 0, 2, name)]
+
+
+@pytest.mark.parametrize("offset", [0, 1.5, -3, 1772442000])
+@pytest.mark.parametrize("layout", ["aggregated", "events"])
+def test_boris_counts_through_its_queue_from_an_offset(tmp_path, layout, offset):
+    steps = [("a", 0, 2, "1.mp4"), ("b", 2, 5, "1.mp4"), ("c", 5, 7, "2.mp4"), ("d", 8, 9, "3.mp4")]
+    same = f"player #1:1.mp4;2.mp4;3.mp4|player #2:side.mp4\t{offset}\t4.000;3.000;5.000|12.000"
+    lines = [
+        "Source\tTime offset (s)\tMedia duration (s)\tBehavior\tMedia file name\tBehavior type"
+    ]
+    lines[0] += "\tTime" if layout == "events" else "\tStart (s)\tStop (s)"
+    for step, start, end, file in steps:
+        start, end = f"{start + offset:.3f}", f"{end + offset:.3f}"
+        if layout == "events":
+            lines += [f"{same}\t{step}\t{file}\tSTART\t{start}", f"{same}\t{step}\tx\tSTOP\t{end}"]
+        else:
+            lines += [f"{same}\t{step}\t{file}\tSTATE\t{start}\t{end}"]
+    assert plain(read(tmp_path, "\n".join(lines))) == [
+        ("1.mp4", 0, 2, "a"),
+        ("1.mp4", 2, 4, "b"),
+        ("2.mp4", 0, 1, "b"),
+        ("2.mp4", 1, 3, "c"),
+        ("3.mp4", 1, 2, "d"),
+    ]
+
+
+def test_an_older_boris_states_its_offset_above_the_header_and_no_lengths(tmp_path):
+    text = "Time offset (s),1.5\n\nTime,Media file path,Total length,Behavior,Status\n"
+    text += "2,one,9,a,START\n3,one,9,a,STOP\n"
+    assert plain(read(tmp_path, text)) == [("one", 0.5, 1.5, "a")]
+    assert len(read(tmp_path, text + "2,two,9,a,START\n3,two,9,a,STOP\n")) == 2
+    with pytest.raises(InputError, match="run on from one into the next video"):
+        read(tmp_path, text + "6,two,9,a,START\n7,two,9,a,STOP\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "000000060\t000000240\tcafé\t\n000000240\t000007830\tstir well\t\n",
+        "60,240,café\n240,7830,stir well",
+        "60 239 café\n240 7830 stir well",
+        "60-239 café \n240-7830 stir well",
+        "SIL\n" * 60 + "café\n" * 180 + "stir well\n" * 7590,
+    ],
+    ids=["tabs", "commas", "spaces", "ranges", "a line a frame"],
+)
+def test_frame_numbers_with_no_header_need_their_rate(tmp_path, text):
+    assert plain(read(tmp_path, text, "one.txt", fps=120))[-2:] == EXPECTED
+    with pytest.raises(
+        InputError, match=r"one\.txt has no header row to give the unit.*--label-fps"
+    ):
+        read(tmp_path, text, "one.txt")
+
+
+def test_whole_numbers_are_never_silently_taken_for_milliseconds(tmp_path, caplog):
+    assert plain(read(tmp_path, "0.5\t2\tcafé\n2\t65.25\tstir well", "one.txt")) == EXPECTED
+    for text in ("one\t60\t240\tcafé", "60\t240\tcafé\tlid"):
+        with pytest.raises(InputError, match="has no header row"):
+            read(tmp_path, text, "one.txt", fps=120)
+    read(tmp_path, "steps\t500\t2000\tcafé", "one.txt")
+    assert "read as ELAN's milliseconds" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('{"project": {"vid_list": ["1"]}, "metadata": {"1_a": {"z": [0, 2]}}}', "in VIA's format"),
+        ('{"_via_settings": {}, "_via_img_metadata": {}}', "in VIA's format"),
+        ('# Exported using VGG Image Annotator\n"1_a","[""a.mp4""]",0,2,"{}"', "in VIA's format"),
+        ('{"database": {"a": {"annotations": [{"segment": [0, 2]}]}}}', "in ActivityNet's format"),
+        ('{"v_a": {"timestamps": [[0, 2]], "sentences": ["x"]}}', "in ActivityNet's format"),
+        ('{"images": [], "annotations": [{"category_id": 1}]}', "in COCO's format"),
+        ('<?xml version="1.0"?>\n<annotations/>', "in XML"),
+        ("1\n00:00:00,000 --> 00:00:02,000\nstir\n", "in a format for subtitles"),
+        ('[{"video": "a", "span": [0, 2], "label": "x"}]', "JSON, but neither a list of rows"),
+        ("{}", "JSON, but neither"),
+    ],
+)
+def test_a_format_that_is_not_read_is_called_what_it_is(tmp_path, text, words):
+    with pytest.raises(InputError, match=f"steps.csv is {words}.*make a table"):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("title", "word"), [("forbidden", "yes"), ("Is forbidden", "1.0"), ("error", "Forbidden")]
+)
+def test_a_table_marks_a_forbidden_step(tmp_path, title, word):
+    text = f"recording,start,end,step,{title}\none,0,1,a,\none,1,2,b,{word}\n"
+    assert [each.forbidden for each in read(tmp_path, text)] == [False, True]
+    with pytest.raises(InputError, match="row 3: only a step that was done"):
+        read(tmp_path, text.replace("1,2,b", "-1,-1,b"))
+
+
+@pytest.fixture
+def cards(tmp_path):
+    for name in ("monday/DCIM/00000.mp4", "tuesday/DCIM/00000.mp4", "tuesday/DCIM/00001.mp4"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(name)
+    return tmp_path
+
+
+def test_a_folder_tells_videos_of_one_name_apart(cards):
+    videos = Videos([cards])
+    monday, tuesday, only = videos.paths
+    for written in ("tuesday/DCIM/00000.mp4", "Tuesday/00000", r"E:\tuesday\DCIM\00000.MP4"):
+        assert videos.find(written, "row 1") == tuesday
+    assert [*map(videos.written, (monday, only))] == ["monday/DCIM/00000", "00001"]
+    assert videos.find("C:/Users/ann/Videos/00001.mp4", "row 1") == only
+    with pytest.raises(InputError, match=r"could be .* write which, as in monday/DCIM/00000"):
+        videos.find("00000", "row 1")
+
+
+def test_labels_never_go_on_another_folders_video(cards, caplog):
+    with pytest.raises(InputError, match="in another folder"):
+        Videos([cards]).find("monday/DCIM/00001.mp4", "row 1")
+    monday = Videos([cards / "monday"])
+    for written in ("tuesday/DCIM/00000.mp4", str(cards / "tuesday/DCIM/00000.mp4")):
+        with pytest.raises(InputError, match="in another folder"):
+            monday.find(written, "row 1")
+    monday.find("friday/00000.mp4", "row 1")
+    assert "though their folders differ" in caplog.text
 
 
 def test_videos_are_found_through_linked_folders_even_in_a_circle(tmp_path):

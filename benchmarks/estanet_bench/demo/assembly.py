@@ -2,6 +2,7 @@
 
 import csv
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -11,10 +12,20 @@ from estanet.cli import command
 from estanet.errors import InputError
 from estanet.io.text import for_terminal
 
-RIGHT, NO_BATTERY = (0, 1, 2, 3, 4, 5), (0, 1, 3, 4, 5)
-SHIFT = (RIGHT, NO_BATTERY, RIGHT)
-_TRAINING_FILMS = 6  # their seeds count from 0
-SHIFT_SEED = 6
+SCREWS = 3
+
+
+def run_with(screws: int = SCREWS, without: int | None = None) -> tuple[int, ...]:
+    """A run's steps, as places in assembly_film.NAMES."""
+    steps = (0, 1, 2, 3, *(4, 5) * screws, 6)
+    return tuple(step for step in steps if step != without)
+
+
+RIGHT, NO_BATTERY, SCREW_TOO_FEW = run_with(), run_with(without=2), run_with(SCREWS - 1)
+HAMMERED = (*RIGHT[:4], 7, *RIGHT[4:])
+SHIFT, SHIFT_SEED = (RIGHT, NO_BATTERY, RIGHT), 6
+LONG_SHIFT = (*SHIFT, SCREW_TOO_FEW, HAMMERED)
+_TRAINING = (*[RIGHT] * 6, (0, 7), (0, 1, 7), (0, 1, 2, 3, 7))  # three show the forbidden step
 _INPUT, _CELL = (48, 64), 8  # pixels
 _MEAN, _SPREAD = 0.5, 0.2
 _CONFIG = """\
@@ -27,7 +38,7 @@ pictures: {days: 1, megabytes: 20}
 """
 
 
-def build(folder: Path, width: int = 640) -> Path:
+def build(folder: Path, width: int = 640, shift: Sequence[Sequence[int]] = SHIFT) -> Path:
     """Films, labels, extracts, trains and exports. Gives the config, which is written last."""
     from estanet_bench.demo import assembly_film as film
     from estanet_export.exporter import export
@@ -44,14 +55,15 @@ def build(folder: Path, width: int = 640) -> Path:
         raise InputError(f"{folder} holds other files; choose another folder with -o")
     _write_backbone(backbone)
     videos.mkdir(exist_ok=True)
-    with labels.open("w", newline="") as file:
+    with labels.open("w", newline="", encoding="utf-8") as file:
         table = csv.writer(file)
-        table.writerow(["recording", "start", "end", "step"])
-        for seed in range(_TRAINING_FILMS):
-            moments = film.perform([RIGHT], seed)
-            film.write_film(videos / f"run{seed}.mp4", moments, min(width, 320))
-            table.writerows((f"run{seed}", *row) for row in film.label_rows(moments))
-    film.write_film(folder / "shift.mp4", film.perform(SHIFT, SHIFT_SEED), width)
+        table.writerow(["recording", "start", "end", "step", "forbidden"])
+        for number, steps in enumerate(_TRAINING):
+            moments = film.perform([steps], seed=number + (number >= SHIFT_SEED))
+            film.write_film(videos / f"run{number}.mp4", moments, min(width, 320))
+            for start, end, step in film.label_rows(moments):
+                table.writerow([f"run{number}", start, end, step, "yes" * (step == film.FORBIDDEN)])
+    film.write_film(folder / "shift.mp4", film.perform(shift, SHIFT_SEED), width)
     with progress_bar() as progress:
         plan = make_plan([videos], read_labels(labels, None, None), [])
         build_dataset(plan, str(backbone), data, film.FPS, 1, progress)
@@ -67,7 +79,7 @@ def build(folder: Path, width: int = 640) -> Path:
         )
     export(checkpoint, folder / "sensor.estanet", "fp32", dataset)
     if not config.exists():
-        config.write_text(_CONFIG)
+        config.write_text(_CONFIG, encoding="utf-8")
     return config
 
 
@@ -109,8 +121,9 @@ def assembly(
     output: Annotated[Path, Option("--output", "-o", metavar="DIR")] = Path("demo/station"),
 ) -> None:
     """Draws films of an assembly, trains a model on them, and writes a config for estanet-serve."""
-    print("The films are drawn, so they say nothing of real accuracy. Run 2 skips the battery.")
-    print(f"Now run: estanet-serve {for_terminal(build(output))}")
+    print("The films are drawn, so they say nothing of real accuracy.")
+    print("Run 2 skips the battery, run 4 has a screw too few, and run 5 takes a hammer to it.")
+    print(f"Now run: estanet-serve {for_terminal(build(output, shift=LONG_SHIFT))}")
 
 
 if __name__ == "__main__":

@@ -12,16 +12,19 @@ from PIL import Image, ImageDraw
 FPS = 10
 STEPS = (
     *("Place the housing", "Fit the circuit board", "Insert the battery"),
-    *("Close the cover", "Drive the screws", "Pack the sensor"),
+    *("Close the cover", "Take a screw", "Drive the screw", "Pack the sensor"),
 )
-_HOUSING, _BOARD, _BATTERY, _COVER, _SCREWS, _PACK = range(len(STEPS))
+FORBIDDEN = "Strike it with the hammer"
+NAMES = (*STEPS, FORBIDDEN)
+HOUSING, BOARD, BATTERY, COVER, TAKE, DRIVE, PACK, HAMMER = range(len(NAMES))
 
 Point = tuple[float, float]
 # On a bench of 640 by 480.
 _JIG, _CARTON = (320.0, 290.0), (86.0, 300.0)
-_HOMES = ((92.0, 84.0), (244.0, 84.0), (396.0, 84.0), (548.0, 84.0), (556.0, 280.0), _CARTON)
-_SHOULDERS = (130.0, 250.0, 400.0, 520.0, 640.0, 10.0)  # where each step's arm enters
-_CORNERS = ((-46, -30), (46, -30), (46, 30), (-46, 30))
+_BINS = ((92.0, 84.0), (244.0, 84.0), (396.0, 84.0), (548.0, 84.0))  # of the first four parts
+_STAND, _SCREWS = (556.0, 280.0), (556.0, 342.0)  # the driver's place, and theirs
+_SHOULDERS = (130.0, 250.0, 400.0, 520.0, 640.0, 420.0, 10.0, 190.0)  # where each step's arm enters
+_HOLES = ((-46, -30), (46, -30), (46, 30), (-46, 30))
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ def perform(runs: Sequence[Sequence[int]], seed: int) -> list[Moment]:
     for steps in runs:
         moments += [Moment()] * int(random.integers(15, 25))
         for place, step in enumerate(steps):
-            frames = int(random.integers(28, 38)) + 14 * (step == _SCREWS)
+            frames = int(random.integers(*((14, 19) if step in (TAKE, DRIVE) else (28, 38))))
             x, y = random.normal(0, 5, 2)
             moments += [Moment(step, n / frames, (*steps[:place],), (x, y)) for n in range(frames)]
     return moments + [Moment()] * 30
@@ -49,14 +52,16 @@ def label_rows(moments: Sequence[Moment]) -> Iterator[tuple[float, float, str]]:
     for frame in range(1, len(moments)):
         if (step := moments[start].step) != moments[frame].step:
             if step is not None:
-                yield start / FPS, frame / FPS, STEPS[step]
+                yield start / FPS, frame / FPS, NAMES[step]
             start = frame
 
 
 def write_film(path: Path, moments: Sequence[Moment], width: int) -> None:
     with av.open(str(path), "w") as container:
         track = container.add_stream("libx264", FPS, options={"preset": "veryfast", "g": "20"})
-        track.width, track.height, track.pix_fmt = width, width * 3 // 4, "yuv420p"
+        encoder = track.codec_context
+        encoder.width, encoder.height, encoder.pix_fmt = width, width * 3 // 4, "yuv420p"
+        encoder.colorspace = 6  # BT.601, which PyAV converts with
         for moment in moments:
             frame = av.VideoFrame.from_ndarray(np.asarray(draw(moment, width)), format="rgb24")
             container.mux(track.encode(frame))
@@ -68,15 +73,18 @@ def draw(moment: Moment, width: int) -> Image.Image:
     pen, step, share = _Pen(image), moment.step, moment.share
     hand, is_holding = _hand(moment) if step is not None else (_JIG, False)
     has_let_go = not is_holding and share > 0.5
-    sensor = _JIG if step != _PACK else hand if is_holding else _CARTON if has_let_go else _JIG
+    sensor = _JIG if step != PACK else hand if is_holding else _CARTON if has_let_go else _JIG
     for part in moment.fitted:
         _part(pen, part, sensor)
-    if step == _SCREWS:
-        for x, y in _CORNERS[: max(0, int((share - 0.3) * 8))]:
-            _screw(pen, (_JIG[0] + x, _JIG[1] + y))
+    for x, y in _HOLES[: moment.fitted.count(DRIVE) + (step == DRIVE and share > 0.5)]:
+        _screw(pen, (sensor[0] + x, sensor[1] + y))
+    if step == HAMMER:
+        _hammer(pen, hand)
+    elif step == TAKE and share > 0.5:
+        _screw(pen, hand)
     elif step is not None and (is_holding or has_let_go):
         _part(pen, step, hand if is_holding else _JIG)
-    _driver(pen, hand if step == _SCREWS and is_holding else _HOMES[_SCREWS])
+    _driver(pen, hand if step == DRIVE else _STAND)
     if step is not None:
         _arm(pen, (_SHOULDERS[step] + 3 * moment.sway[0], 600), hand)
     return image.reduce(2)
@@ -85,19 +93,25 @@ def draw(moment: Moment, width: int) -> Image.Image:
 def _hand(moment: Moment) -> tuple[Point, bool]:
     """Where it is, and whether it holds the step's part."""
     assert moment.step is not None
-    rest, home = (_SHOULDERS[moment.step], 450.0), _HOMES[moment.step]
-    first, second = (_JIG, home) if moment.step == _PACK else (home, _JIG)
-    way = [(0, rest), (0.2, first), (0.36, first), (0.66, second), (0.85, second), (1, rest)]
-    if moment.step == _SCREWS:
-        corners = [(_JIG[0] + x, _JIG[1] + y + 46) for x, y in _CORNERS]
-        turns = [(0.38 + 0.125 * n, corner) for n, corner in enumerate(corners)]
-        way = [(0, rest), (0.12, home), (0.2, home), *turns, (0.9, home), (1, rest)]
+    step, rest = moment.step, (_SHOULDERS[moment.step], 450.0)
+    if step == TAKE:
+        way = [(0, rest), (0.25, _SCREWS), (0.75, _SCREWS), (1, rest)]
+    elif step == DRIVE:
+        x, y = _HOLES[moment.fitted.count(DRIVE) % len(_HOLES)]
+        hole = _JIG[0] + x, _JIG[1] + y + 46
+        way = [(0, rest), (0.25, hole), (0.8, hole), (1, rest)]
+    elif step == HAMMER:
+        blows = [(0.1 * n, (_JIG[0] - 20, _JIG[1] + 70 + 40 * (n % 2))) for n in range(2, 9)]
+        way = [(0, rest), *blows, (1, rest)]
+    else:
+        first, second = (_JIG, _CARTON) if step == PACK else (_BINS[step], _JIG)
+        way = [(0, rest), (0.2, first), (0.36, first), (0.66, second), (0.85, second), (1, rest)]
     x, y = (
         float(np.interp(moment.share, [at for at, _ in way], [spot[axis] for _, spot in way]))
         + moment.sway[axis] * np.sin(9 * moment.share)
         for axis in (0, 1)
     )
-    return (x, y), way[2][0] - 0.05 < moment.share < way[-2][0] - 0.02
+    return (x, y), 0.31 < moment.share < 0.83
 
 
 class _Pen:
@@ -132,27 +146,27 @@ def _bench(width: int) -> Image.Image:
         pen.box(_JIG, 0, 22 + 30 * line, 280, 1, "#4a6a7d", 0)
     pen.box(_JIG, 0, 0, 150, 116, "#8d979e", 8)
     pen.box(_JIG, 0, 0, 126, 92, "#2b3c47", 8)
-    for part, home in enumerate(_HOMES[:_SCREWS]):
+    for part, home in enumerate(_BINS):
         pen.box(home, 2, 4, 142, 136, "#aeb4b9", 10)
         pen.box(home, 0, 0, 142, 136, "#2f6fb5", 10)
         pen.box(home, 0, 0, 130, 124, "#1f4f86", 6)
-        for y in (-32, 0, 32) if part == _BATTERY else (-14, 0, 14):
-            _part(pen, part, (home[0], home[1] + y - 16 * (part == _BATTERY)))
+        for y in (-32, 0, 32) if part == BATTERY else (-14, 0, 14):
+            _part(pen, part, (home[0], home[1] + y - 16 * (part == BATTERY)))
     pen.box(_CARTON, 2, 4, 146, 150, "#aeb4b9")
     pen.box(_CARTON, 0, 0, 146, 150, "#c89f6b")
     pen.box(_CARTON, 0, 0, 130, 118, "#94703f")
-    pen.box(_HOMES[_SCREWS], 0, 10, 96, 170, "#9aa2a8", 10)
+    pen.box(_STAND, 0, 10, 96, 170, "#9aa2a8", 10)
     for n in range(9):
-        _screw(pen, (_HOMES[_SCREWS][0] - 24 + 24 * (n % 3), 328.0 + 14 * (n // 3)))
+        _screw(pen, (_STAND[0] - 24 + 24 * (n % 3), 328.0 + 14 * (n // 3)))
     return image
 
 
 def _part(pen: _Pen, part: int, at: Point) -> None:
-    if part == _HOUSING:
+    if part == HOUSING:
         pen.box(at, 0, 0, 118, 84, "#a9afb4", 10)
         pen.box(at, 0, -1, 116, 81, "#f1f3f4", 10)
         pen.box(at, 0, 0, 102, 68, "#c3c9cd", 5)
-    elif part == _BOARD:
+    elif part == BOARD:
         pen.box(at, 0, 0, 98, 64, "#135c34")
         pen.box(at, 0, -1, 96, 61, "#1f8a4f")
         pen.box(at, -22, -14, 24, 20, "#1b1f22", 1)
@@ -160,19 +174,16 @@ def _part(pen: _Pen, part: int, at: Point) -> None:
         for pin in range(4):
             pen.box(at, 22 + 6 * pin, -17, 3, 14, "#e2c15a", 0)
         pen.box(at, 0, 16, 80, 22, "#14472b")
-    elif part == _BATTERY:
+    elif part == BATTERY:
         pen.box(at, 37, 16, 6, 8, "#d9dde0", 1)
         pen.box(at, 0, 16, 72, 20, "#23272a", 4)
         pen.box(at, 20, 16, 32, 20, "#e8862c", 4)
-    elif part == _COVER:
+    elif part == COVER:
         pen.box(at, 0, 0, 118, 84, "#b98a12", 10)
         pen.box(at, 0, -1, 116, 81, "#f4c431", 10)
         pen.box(at, 0, -8, 30, 30, "#23272a", 15)
         pen.box(at, 0, -8, 16, 16, "#5f8fb8", 8)
         pen.box(at, 0, 22, 44, 6, "#b98a12")
-    elif part == _SCREWS:
-        for x, y in _CORNERS:
-            _screw(pen, (at[0] + x, at[1] + y))
 
 
 def _screw(pen: _Pen, at: Point) -> None:
@@ -183,6 +194,11 @@ def _screw(pen: _Pen, at: Point) -> None:
 def _driver(pen: _Pen, at: Point) -> None:
     pen.box(at, 0, -32, 5, 34, "#e6e9eb", 1)
     pen.box(at, 0, 10, 24, 58, "#cf3b32", 9)
+
+
+def _hammer(pen: _Pen, at: Point) -> None:
+    pen.box(at, 0, -10, 18, 130, "#b5762f", 6)
+    pen.box(at, 0, -80, 110, 48, "#e0218a", 8)
 
 
 def _arm(pen: _Pen, shoulder: Point, hand: Point) -> None:

@@ -62,7 +62,7 @@ def write_dataset(folder: Path, seed: int = 0, training: int = 10) -> None:
         )
         statuses = np.where(wrong, "Error", "Normal")
         lines = (f"{CLASSES[c]}|{status}\n" for c, status in zip(labels, statuses, strict=True))
-        (folder / ERROR_FOLDER / f"{name}.txt").write_text("".join(lines))
+        (folder / ERROR_FOLDER / f"{name}.txt").write_text("".join(lines), encoding="utf-8")
     split = {"train_session_set": list(plans), "test_session_set": list(tests)}
     listing = {"tea": {"class_index": CLASSES, **split}}
     (folder / "video_list.json").write_text(json.dumps(listing, indent=1))

@@ -115,6 +115,11 @@ def for_csv(text: str) -> str:
     )
 
 
+def from_csv(cell: str) -> str:
+    """Undoes `for_csv`'s apostrophe."""
+    return re.sub(r"^'(?=\s*[=+@-])", "", cell)
+
+
 def clock(seconds: float) -> str:
     """m:ss.s"""
     minutes, tenths = divmod(round(seconds * 10), 600)

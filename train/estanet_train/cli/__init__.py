@@ -8,7 +8,10 @@ import typer
 from typer import Option
 
 DataArgument = Annotated[
-    Path, typer.Argument(metavar="DATA", help="A config file, or a folder with config.yaml.")
+    Path,
+    typer.Argument(
+        metavar="DATA", help="A config file, or a folder with config.yaml or in MS-TCN's layout."
+    ),
 ]
 RootOption = Annotated[Path | None, Option(metavar="DIR", help="Replaces the config's root_path.")]
 

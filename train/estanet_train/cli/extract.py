@@ -15,14 +15,18 @@ log = logging.getLogger(__name__)
 
 # estanet-label takes these too.
 Videos = Annotated[
-    list[Path], Argument(metavar="VIDEOS", help="A folder of videos, or the videos.")
+    list[Path],
+    Argument(
+        metavar="VIDEOS",
+        help="A folder of videos, or the videos. A folder of numbered frames is a video.",
+    ),
 ]
 Labels = Annotated[
     list[Path],
     Option(
         metavar="FILE",
-        help="A table of recording,start,end,step[,error], or an export of Label Studio, "
-        "ELAN, BORIS or CaptainCook4D. Repeat it for several files.",
+        help="A table of recording,start,end,step[,error][,forbidden], or an export of Label "
+        "Studio, ELAN, BORIS or CaptainCook4D. Repeat it, or give a folder, for several files.",
     ),
 ]
 BACKBONES = (
@@ -35,7 +39,7 @@ RegionText = Annotated[
 Fps = Annotated[float, Option(help="The frames a second that the model will see.")]
 SourceFps = Annotated[
     float | None,
-    Option(help="The rate at which videos that state none, such as raw MJPEG, were filmed."),
+    Option(help="The rate of videos that state none, such as raw MJPEG or a folder of frames."),
 ]
 LabelFps = Annotated[
     float | None,
@@ -76,14 +80,14 @@ def extract(
     from estanet.video.features.extractor import usual_threads
     from estanet.video.features.region import as_region
     from estanet_train.data.dataset import original_of
-    from estanet_train.data.label_file import read_labels
+    from estanet_train.data.label_file import read_all_labels
     from estanet_train.extract.builder import build_dataset
     from estanet_train.extract.layout import VIEW
     from estanet_train.extract.plan import make_plan
     from estanet_train.progress import progress_bar
 
     part = None if region is None else as_region(region)
-    segments = [segment for path in labels for segment in read_labels(path, label_fps, tier)]
+    segments = read_all_labels(labels, label_fps, tier)
     tests = [name.strip() for name in test.split(",") if name.strip()]
     plan = make_plan(videos, segments, tests, source_fps)
     if backbone is None:
@@ -105,6 +109,7 @@ def extract(
         f"  {built.frames:,} frames at {fps:g} FPS, {built.description.features} features each, "
         f"from {built.description.name}",
         f"  {len(built.classes)} classes: {', '.join(built.classes)}",
+        *([f"  forbidden: {', '.join(built.forbidden)}"] if built.forbidden else []),
         f"  the model sees {built.seen:.0%} of the picture: look at {output / VIEW}",
     )
     print("\n".join(map(for_terminal, lines)))

@@ -39,7 +39,7 @@ def label(
     os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
     from estanet.video.features.extractor import usual_threads
     from estanet.video.features.region import as_region
-    from estanet_train.data.label_file import read_labels
+    from estanet_train.data.label_file import label_files, read_all_labels
     from estanet_train.extract import proposals
     from estanet_train.extract.contact_sheet import save_contact_sheets
     from estanet_train.extract.plan import make_plan
@@ -48,12 +48,12 @@ def label(
     if output.exists() and not output.is_file():
         raise InputError(f"{output} is not a file; give the table's name, such as steps.csv")
     part, threads = None if region is None else as_region(region), threads or usual_threads()
-    segments = [segment for path in labels for segment in read_labels(path, label_fps, tier)]
+    segments = read_all_labels(labels, label_fps, tier)
     plan = make_plan(videos, segments, (), source_fps)
     others = proposals.unlabelled_videos(plan)
     with progress_bar() as progress:
         found = proposals.propose_labels(plan, others, backbone, fps, threads, progress, part)
-    proposals.write_table(output, plan, found, proposals.proposed_before(labels))
+    proposals.write_table(output, plan, found, proposals.proposed_before(label_files(labels)))
     sheets = save_contact_sheets(output, others, found, fps, threads)
 
     marked = sum(bool(each.check) for run in found.values() for each in run)

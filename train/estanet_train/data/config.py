@@ -8,9 +8,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from estanet.errors import InputError
 from estanet.io.names import key_of, unknown_key
 from estanet.io.yaml_file import Setting, read_settings
 from estanet.spec import DEFAULT_FPS, MAX_CLASSES, MAX_WIDTH, MAX_WINDOW, Rule, Spec
+from estanet_train.data import ms_tcn
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +57,8 @@ class Config:
     lr2: float | None = None
     weight_decay: float = 0.05
     cut_runs: bool = True
+    split: str | None = None  # of MS-TCN's layout
+    is_ms_tcn: bool = False  # no key: the data's folder shows it
     given: frozenset[str] = field(default=frozenset(), compare=False)  # the keys that it sets
 
     @property
@@ -82,6 +86,22 @@ class Config:
             for key, old in had.items()
             if key in self.given and getattr(self, key) != old
         )
+
+    def for_folder(self, root: Path) -> "Config":
+        """With the layout that the data's folder has."""
+        listed = self.locate(self.video_list_path), root / self.video_list_path
+        if any(path.exists() for path in listed) or not ms_tcn.is_layout(root):
+            if self.split is not None:
+                raise InputError(f"{self.path}: only MS-TCN's layout has splits; remove that key")
+            return self
+        if "fps" not in self.given:
+            log.warning(
+                "MS-TCN's layout does not state its frame rate, so %g FPS is assumed; if it has "
+                "another, write `fps: N` in %s",
+                *(self.fps, self.path),
+            )
+        labels = self.annotation_type if "annotation_type" in self.given else ms_tcn.LABELS
+        return replace(self, annotation_type=labels, is_ms_tcn=True)
 
     def locate(self, written: str) -> Path:
         """A path from the config: tried from its folder, then from the working folder."""
@@ -127,7 +147,7 @@ def _switch(text: str) -> bool:
 
 _PARSERS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("data_name", "root_path", "rgb_type", "annotation_type"), str),
-    "video_list_path": str,
+    **dict.fromkeys(("video_list_path", "split"), str),
     "fps": _real(1e-3, 1e4),
     **dict.fromkeys(("frame_stride", "stride", "batch_size", "num_epoch"), _whole(100_000)),
     "num_classes": _whole(MAX_CLASSES),
@@ -143,8 +163,15 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 
 
 def read_config(data: Path) -> Config:
-    """`data` is a config file, or a folder with config.yaml."""
+    """`data` is a config file, or a folder with config.yaml. MS-TCN's layout needs none."""
     path = data / CONFIG_NAME if data.is_dir() else data
+    if data.is_dir() and not path.exists():
+        if ms_tcn.is_layout(data):
+            return Config(path)
+        raise InputError(
+            f"{data} has no {CONFIG_NAME}, nor MS-TCN's {ms_tcn.MAPPING}; give a data set, "
+            "such as estanet-extract makes of videos"
+        )
     values, entries = {}, _entries(path)
     if unused := [key for key in entries if key in _UNUSED_KEYS]:
         log.info("%s: only the authors' code uses these keys: %s", path, ", ".join(unused))

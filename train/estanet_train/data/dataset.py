@@ -1,4 +1,4 @@
-"""A data set in the authors' layout."""
+"""A data set in the authors' layout, or in MS-TCN's."""
 
 import logging
 import os
@@ -6,6 +6,7 @@ import re
 import tempfile
 import weakref
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +19,7 @@ from estanet.io.array_files import SUFFIXES, in_memory, read_table
 from estanet.io.arrays import Array, Floats
 from estanet.io.names import loose
 from estanet.spec import Spec, background_of, numbered_classes
+from estanet_train.data import ms_tcn
 from estanet_train.data.config import read_config
 from estanet_train.data.frame_labels import read_classes, read_errors
 from estanet_train.data.skipped import read_skipped
@@ -27,6 +29,7 @@ from estanet_train.data.video_list import identity, read_video_list
 log = logging.getLogger(__name__)
 
 ERROR_FOLDER = "framewise_action_error_labels"
+_MOST_MISMATCH = 16  # frames; in MS-TCN's data, features made from clips may end a little early
 
 
 def copy_name(name: str, number: int) -> str:
@@ -38,13 +41,18 @@ def original_of(name: str) -> str:
     return re.sub(r"@aug\d+(?=( \(run \d+\))?$)", "", name)
 
 
+def _remove(path: Path) -> None:
+    with suppress(OSError):  # Windows refuses while it is mapped
+        path.unlink()
+
+
 class _Unpacked:
     """A temporary .npy copy of a file that cannot be mapped. It goes when its recordings do."""
 
     def __init__(self, table: Array) -> None:
         handle, name = tempfile.mkstemp(".npy")
         self.path = Path(name)
-        weakref.finalize(self, self.path.unlink, missing_ok=True)
+        weakref.finalize(self, _remove, self.path)
         with os.fdopen(handle, "wb") as file:
             np.save(file, table)
 
@@ -107,8 +115,9 @@ class Dataset:
                 f"{self.config.path}: the data's folder {self.root} does not exist; "
                 "correct root_path, or pass --root"
             )
+        self.config = self.config.for_folder(self.root)
         self.split = read_video_list(self.config, self.root)
-        self.classes = self.split.classes
+        self.classes, self.forbidden = self.split.classes, self.split.forbidden
         self._files: dict[Path, dict[str, list[Path]]] = {}  # by folder, then by loose stem
         if self.config.thinning > 1:
             log.info("frame_stride is %d: keeping one frame in that many", self.config.thinning)
@@ -140,11 +149,13 @@ class Dataset:
             for each in (
                 runs if recording.correct is False and not recording.skipped else [recording]
             ):
-                if each.correct is False:
+                if each.correct is not False:
+                    kept.append(each)
+                elif self._is_forbidden(each.labels).any():
+                    log.info("%s teaches only what a forbidden step looks like", each.name)
+                else:
                     why = "a skipped step" if each.skipped else "frames labelled as errors"
                     log.warning("leaving out %s: it has %s", each.name, why)
-                else:
-                    kept.append(each)
         return kept
 
     def taught_and_held_out(
@@ -154,13 +165,25 @@ class Dataset:
 
         An augmented copy is taught only if its original is, and is never held out.
         """
-        split = self.split
-        listed = {*split.train, *split.val}
-        unseen = {identity(original_of(name)) for name in (*val, *split.test)}
-        names = [name for name in split.train if identity(original_of(name)) not in unseen]
-        taught = self.error_free(names, width)
+        listed = {*self.split.train, *self.split.val}
+        taught = self.error_free(self._training_names(val), width)
         held_out = [name for name in dict.fromkeys(map(original_of, val)) if name in listed]
         return taught, self.recordings(held_out, width or (taught[0].width if taught else None))
+
+    def faulty_runs(self, val: Collection[str], width: int | None = None) -> list[Recording]:
+        """The training runs that are not taught because of errors, such as a forbidden step."""
+        found = self.recordings(self._training_names(val), width)
+        faulty = []
+        for recording, runs in zip(found, self._cut(found), strict=True):
+            # An example of a forbidden step may lie in an unfinished run at either end.
+            pieces = (
+                recording.run(0, 0, runs[0].first),
+                recording.run(len(runs) + 1, runs[-1].first + len(runs[-1]), len(recording)),
+            )
+            faulty += [
+                each for each in (*runs, *pieces) if each.errors is not None and each.errors.any()
+            ]
+        return faulty
 
     def runs(
         self, recordings: Sequence[Recording], like: Sequence[Recording] = ()
@@ -190,10 +213,19 @@ class Dataset:
                 *(self.config.path, changes),
             )
 
+    def _training_names(self, val: Collection[str]) -> list[str]:
+        unseen = {identity(original_of(name)) for name in (*val, *self.split.test)}
+        return [name for name in self.split.train if identity(original_of(name)) not in unseen]
+
+    def _is_forbidden(self, labels: Array) -> NDArray[np.bool_]:
+        return np.isin(labels, [self.classes.index(name) for name in self.forbidden])
+
     def _cut(self, recordings: Sequence[Recording]) -> list[list[Recording]]:
         if not self.config.cut_runs:
             return [[each] for each in recordings]
-        found = find_runs([each.labels for each in recordings], self.background)
+        idle = -1 if self.background is None else self.background
+        labels = [np.where(self._is_forbidden(e.labels), idle, e.labels) for e in recordings]
+        found = find_runs(labels, idle)
         return [
             [each]
             if spans in ([], [(0, len(each))])
@@ -218,21 +250,32 @@ class Dataset:
     def _recording(self, name: str) -> Recording:
         path = self._find(self.config.rgb_type, name)
         label_path = self._find(self.config.annotation_type, name)
-        labels = read_classes(label_path, len(self.classes))
         table = read_table(path)
-        shape = table.shape
-        if len(labels) not in shape:
-            raise InputError(
-                f"{path} has {shape[0]} frames, but {label_path} has {len(labels)} labels; "
-                "their lengths must match"
-            )
-        transposed, thinning = shape[0] != len(labels), self.config.thinning
+        shape, thinning = table.shape, self.config.thinning
+        if self.config.is_ms_tcn:
+            labels = ms_tcn.read_steps(label_path, self.classes)
+        else:
+            labels = read_classes(label_path, len(self.classes))
         errors = self._errors(name, len(labels))
-        errors = None if errors is None else errors[::thinning]
-        width = shape[0 if transposed else 1]
+        if (is_forbidden := self._is_forbidden(labels)).any():
+            errors = is_forbidden if errors is None else errors | is_forbidden
+        transposed = shape[0] != len(labels)
+        if self.config.is_ms_tcn and abs(shape[1] - len(labels)) <= _MOST_MISMATCH:
+            transposed = transposed or shape[1] == len(labels)
+            if transposed and shape[1] != len(labels):
+                log.info(
+                    "%s: %d frames have both features and labels", name, min(shape[1], len(labels))
+                )
+        elif len(labels) not in shape:
+            raise InputError(
+                f"{path} has {shape[self.config.is_ms_tcn]} frames, but {label_path} has "
+                f"{len(labels)} labels; their lengths must match"
+            )
+        frames, width = shape[::-1] if transposed else shape
+        labels = labels[:frames:thinning]
+        errors = None if errors is None else errors[:frames:thinning]
         listed = self._skipped
         skipped = None if listed is None else listed.get(original_of(name), frozenset())
-        labels = labels[::thinning]
         copy = None if path.suffix.lower() == ".npy" else _Unpacked(table)
         return Recording(name, path, labels, errors, width, transposed, thinning, skipped, 0, copy)
 
@@ -249,10 +292,11 @@ class Dataset:
         return errors
 
     def _find(self, folder: str, name: str) -> Path:
-        path = self._existing(folder, name, SUFFIXES)
+        path = self._existing(folder, name, (*SUFFIXES, ""))
         if path is None:
             raise InputError(
-                f"{self.root / folder / name}.npy is missing; add it, "
+                f"{self.root / folder / name}.{'txt' if folder == ms_tcn.LABELS else 'npy'} is "
+                "missing; add it, "
                 f"or take {name} off the video list"
             )
         return path

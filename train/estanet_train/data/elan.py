@@ -32,10 +32,13 @@ class _Times(NamedTuple):
     end: float
     first: int  # the cells that hold them
     after: int
+    is_bare: bool  # they are two whole numbers, which other tools write too
 
 
-def read_elan(path: Path, text: str, tier: str | None) -> list[Segment] | None:
-    """None if the text has no such row."""
+def read_elan(
+    path: Path, text: str, tier: str | None, fps: float | None = None
+) -> list[Segment] | None:
+    """None if the text has no such row, or if its times may as well count frames at `fps`."""
     tiers: dict[str, list[Segment]] = defaultdict(list)
     header: list[str] = []
     media = document = ""
@@ -44,6 +47,11 @@ def read_elan(path: Path, text: str, tier: str | None) -> list[Segment] | None:
         if times := _find_times(cells):
             had_rows = True
             files = [cell for cell in cells[times.after :] if cell.lower().endswith(".eaf")]
+            if times.is_bare and not (header or media or document or files or tier):
+                if fps or not times.first:
+                    return None
+                if not tiers:
+                    log.warning("%s has no header row, so it is read as ELAN's milliseconds", path)
             recording = media or Path(files[0] if files else document or path).stem
             for name, step in _annotations(cells, times, header).items():
                 if step and step not in files:
@@ -99,7 +107,8 @@ def _find_times(cells: list[str]) -> _Times | None:
             start, stop, *rest = ((parse_time(cell) or 0) / unit for cell in cells[first::count])
             # A step may have a number for a name, so a duration must also be the right one.
             has_duration = duration == begin and abs(stop - start - rest[0]) < 0.002
-            return _Times(start, stop, first, first + (2 + has_duration) * count)
+            is_bare = begin == [_MILLISECONDS] and not has_duration and all(cells[:first])
+            return _Times(start, stop, first, first + (2 + has_duration) * count, is_bare)
     return None
 
 

@@ -18,23 +18,29 @@ _TITLES = {
     "start": "start begin from onset starts started beginning t_start time_start",
     "end": "end stop to until finish offset ends ended t_end time_end",
     "step": "step behavior behaviour label action activity operation class steps labels phase "
-    "annotation step_label action_label step_description description narration "
+    "annotation step_label action_label step_description description narration action_cls "
     "step_id action_id label_id class_id",
     "error": "error has_errors has_error errors is_error mistake has_mistake has_mistakes mistakes "
     "is_mistake error_flag error_label wrong is_wrong incorrect fault anomaly",
     "correct": "correct is_correct ok is_ok",
+    "forbidden": "forbidden is_forbidden forbidden_step prohibited",
     "duration": "duration length",
     "time": "time",  # of a row that starts or stops a step, as BORIS lists events
     "status": "status behavior_type result",
     "fps": "fps frame_rate",
     "subject": "subject",
+    # BORIS's, which say how its clock runs through its videos.
+    "queue": "source",
+    "shift": "time_offset",
+    "lengths": "media_duration",
+    "total": "total_length",
 }
 _MEANINGS = {
     title: (meaning, rank)
     for meaning, titles in _TITLES.items()
     for rank, title in enumerate(titles.split())
 }
-_VITAL = (*COLUMNS, "error")
+_VITAL = (*COLUMNS, "error", "forbidden")
 _TIMES = ("start", "end", "duration", "time")
 _OURS = ("source", "check")  # estanet-label writes these for the person who checks its rows
 _UNITS = {
@@ -61,15 +67,21 @@ def _meaning(title: str) -> tuple[str, int, str | None] | None:
     """With the title's rank and its unit: "Start time (ms)" is start, in ms."""
     name, _, remark = title.strip('"#*?: ').replace("[", "(").partition("(")
     words, unit = key_of(name).split("_"), unit_of(remark)
+    whole = words[:]
     if len(words) > 1 and "_".join(words) not in _MEANINGS:
         for end in (-1, 0):
             if not unit and (unit := unit_of(words[end])):
                 del words[end]
-    if len(words) > 1 and words[-1] in ("time", "timestamp", "name"):
+    if len(words) > 1 and words[-1] in ("time", "timestamp"):
+        words.pop()
+    is_of_time = words != whole
+    if len(words) > 1 and words[-1] == "name":
         words.pop()
     if (found := _MEANINGS.get("_".join(words))) is None:
         return None
     meaning, rank = found
+    if is_of_time and meaning not in _TIMES:  # narration_timestamp is no narration
+        return None
     if meaning not in _TIMES:
         return meaning, rank, None
     return meaning, rank + 100 * (unit == "frames"), unit or remark.strip(")] ") or None
@@ -97,7 +109,7 @@ def find_columns(titles: Sequence[str], where: str) -> dict[str, Column] | None:
 
 
 def check_columns(titles: Sequence[str], used: dict[str, Column], where: str) -> None:
-    """Refuses an unknown unit and a misspelt error column, and names the columns not in use."""
+    """Refuses an unknown unit and a misspelt column of flags, and names those not in use."""
     for place, unit in (used[name] for name in _TIMES if name in used):
         if unit not in (None, "clock", *_UNITS):
             raise InputError(
@@ -114,8 +126,9 @@ def check_columns(titles: Sequence[str], used: dict[str, Column], where: str) ->
         meaning = _MEANINGS[near][0] if near else None
         if re.search("error|mistake", title.lower()):
             meaning = "error"
-        if "error" not in used and nearest(key_of(title), _TITLES["error"].split(), 0.85):
-            raise InputError(f"{where}: unknown column {title!r}; did you mean error?")
+        for flag in ("error", "forbidden"):
+            if flag not in used and nearest(key_of(title), _TITLES[flag].split(), 0.85):
+                raise InputError(f"{where}: unknown column {title!r}; did you mean {flag}?")
         is_hint = meaning in _VITAL or (meaning and not _meaning(title))
         named.append(f"{title!r} (nearest known: {meaning})" if is_hint else repr(title))
     if named:

@@ -25,6 +25,24 @@ def read_label_studio(path: Path, fps: float | None) -> list[Segment]:
     return segments_of_tasks(read_json(path), path, fps)
 
 
+def are_tasks(data: Any) -> bool:
+    """Whether JSON is an export of Label Studio's, full or minimal."""
+    tasks = [
+        task for task in (data if isinstance(data, list) else [data]) if isinstance(task, dict)
+    ]
+    return any(
+        (isinstance(task.get("data"), dict) and {"annotations", "id"} & set(task))
+        or "annotation_id" in task
+        or any(
+            isinstance(region, dict) and ("timelinelabels" in region or _is_in_seconds(region))
+            for value in task.values()
+            if isinstance(value, list)
+            for region in value
+        )
+        for task in tasks
+    )
+
+
 def segments_of_tasks(tasks: Any, path: Path, fps: float | None) -> list[Segment]:
     segments: list[Segment] = []
     for number, task in enumerate(tasks if isinstance(tasks, list) else [tasks], 1):

@@ -9,21 +9,23 @@ from dataclasses import replace
 from pathlib import Path
 
 from estanet.errors import InputError
-from estanet.io.names import find_name, key_of, loose
+from estanet.io.names import key_of, loose
+from estanet.io.text import from_csv
+from estanet_train.data import boris
+from estanet_train.data.boris import Row
 from estanet_train.data.label_columns import Column, check_columns, find_columns, unit_of
 from estanet_train.data.segments import Segment, parse_time, tidy
 
 log = logging.getLogger(__name__)
 
 Cells = tuple[str, list[str]]  # where a row is, and its cells
-Row = tuple[str, dict[str, str]]  # the same, by the columns' meanings
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # lines
 _NO = ("", "-", "false", "f", "no", "n", "none")
 _YES = ("true", "t", "yes", "y", "x")
 _RIGHT = ("normal", "ok", "correct", "pass", "good")
-_WRONG = ("error", "mistake", "wrong", "incorrect", "fail", "nok", "ng")
+_WRONG = ("error", "mistake", "wrong", "incorrect", "fail", "nok", "ng", "forbidden")
 _NO_TIME = ("", "-", "none", "null", "nan", "na", "n/a")
 _NOT_DONE = re.compile(r"-1([.,]0*)?")
 _TOTAL = re.compile(
@@ -42,7 +44,9 @@ def read_table(
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
             header = f"{path}, row {number + 1}", [tidy(cell) for cell in cells]
             body = rows_of("\n".join(lines[number + 1 :]), delimiter, path, number + 1)
-            if (found := read_rows(path, header, body, fps, subject, delimiter)) is not None:
+            offset = boris.stated_offset("\n".join(lines[:number]))
+            found = read_rows(path, header, body, fps, subject, delimiter, offset)
+            if found is not None:
                 return found
     return None
 
@@ -66,25 +70,27 @@ def read_rows(
     fps: float | None,
     subject: str | None,
     delimiter: str = ",",
+    offset: str = "0",
 ) -> list[Segment] | None:
-    """None if `header` is not one."""
+    """None if `header` is not one. `offset` is BORIS's, where no column gives it."""
     top, titles = header
     if (columns := find_columns(titles, top)) is None:
         return None
     rows = [*_rows(titles, columns, body, delimiter)]
-    if rows and all(_is_unit(rows[0][1][name]) for name in ("start", "end") if name in columns):
-        rows = _take_units(rows, columns)
+    rows = _take_units(rows, columns)
     columns = _in_use(columns, rows, subject)
     check_columns(titles, columns, top)
-    if "recording" not in columns:
+    if "recording" not in columns and "queue" not in columns:
         log.info("%s: no column names the recording, so it is taken to be %s", top, path.stem)
     rows = _fill_recordings([(at, {n: row[n] for n in columns}) for at, row in rows], path.stem)
     if subject and "subject" in columns:
-        rows = _of_subject(rows, subject, path)
-    rows = _without_points(rows)
+        rows = boris.of_subject(rows, subject, path)
+    rows = boris.without_points(rows)
+    boris.check_old_queue(rows)
     if "time" in columns:
-        rows = _paired(rows)
+        rows = boris.paired(rows)
         columns |= dict.fromkeys(("start", "end"), columns["time"])
+    rows = [*boris.in_video_time(rows, offset)]
     units = {name: column.unit for name, column in columns.items()}
     if units.get("end") == "frames":
         _close_frame_gaps(rows)
@@ -99,7 +105,7 @@ def _rows(
     """Without comments, totals, and the header again, as in tables that were joined."""
     header = [*map(loose, titles)]
     for where, cells in body:
-        is_comment = cells[0].startswith("#") and not any(map(parse_time, cells))
+        is_comment = cells[0].startswith("#") and not any(map(_is_time, cells))
         if is_comment or [*map(loose, cells)] == header or re.fullmatch("[-:]{3,}", "".join(cells)):
             continue
         if any(cells[len(titles) :]):
@@ -109,7 +115,7 @@ def _rows(
             )
         row = {name: "".join(cells[at : at + 1]) for name, (at, _) in columns.items()}
         names = [row[name] for name in ("recording", "step") if name in row]
-        has_times = all(parse_time(row.get(name, "0")) is not None for name in ("start", "end"))
+        has_times = all(_is_time(row.get(name, "0")) for name in ("start", "end"))
         is_whole = has_times and all(names)
         if not is_whole and any(_TOTAL.fullmatch(loose(cell)) for cell in (cells[0], *names)):
             log.info("%s: leaving out this row of totals", where)
@@ -117,15 +123,23 @@ def _rows(
             yield where, row
 
 
+def _is_time(cell: str) -> bool:
+    return parse_time(cell) is not None or bool(_NOT_DONE.fullmatch(cell))
+
+
 def _is_unit(cell: str) -> bool:
     return bool(unit_of(cell)) or cell.strip("()[]") in ("", "-")
 
 
 def _take_units(rows: list[Row], columns: dict[str, Column]) -> list[Row]:
-    """A row of units under the header sets the columns' units."""
-    first = rows[0][1]
+    """A row of units under the header sets the columns' units. It has no time, and a step does."""
+    first = rows[0][1] if rows else {}
+    timed = ("start", "end") if "start" in first else ("time",)
     units = {name: unit_of(first.get(name, "")) for name in ("start", "end", "duration", "time")}
-    if not any(units.values()) and not _is_unit(first["step"]):
+    is_blank = all(_is_unit(cell) and not unit_of(cell) for cell in first.values())
+    if not all(_is_unit(first.get(name, "")) for name in timed) or not (
+        any(units.values()) or is_blank
+    ):
         return rows
     columns |= {name: columns[name]._replace(unit=unit) for name, unit in units.items() if unit}
     return rows[1:]
@@ -145,6 +159,7 @@ def _in_use(
         "status": "start" in columns
         and not statuses <= {"state", "point"}
         and (has_errors or statuses == {""} or not statuses <= {"", *_RIGHT, *_WRONG}),
+        "queue": not any(boris.queue_of(row) for _, row in rows),
     }
     return {name: column for name, column in columns.items() if not unused.get(name)}
 
@@ -155,45 +170,6 @@ def _fill_recordings(rows: list[Row], only: str) -> list[Row]:
     for _, row in rows:
         name = row["recording"] = row.get("recording", only) or name
     return rows
-
-
-def _of_subject(rows: list[Row], subject: str, path: Path) -> list[Row]:
-    subjects = dict.fromkeys(row["subject"] for _, row in rows)
-    if (chosen := find_name(subject, subjects)) is None:
-        raise InputError(
-            f"{path} has no subject {subject!r}; choose with --tier: {', '.join(subjects)}"
-        )
-    return [(where, row) for where, row in rows if row["subject"] == chosen]
-
-
-def _without_points(rows: list[Row]) -> list[Row]:
-    points = {where: row["step"] for where, row in rows if loose(row.get("status")) == "point"}
-    if points:
-        names = ", ".join(dict.fromkeys(points.values()))
-        log.warning("%s: leaving out point events, which take no time: %s", min(points), names)
-    return [(where, row) for where, row in rows if where not in points]
-
-
-def _paired(rows: list[Row]) -> list[Row]:
-    """BORIS's list of events has a row for a step's START and another for its STOP."""
-    paired: list[Row] = []
-    started: dict[tuple[str, str], Row] = {}
-    for where, row in rows:
-        key = row["recording"], row["step"]
-        due = "stop" if key in started else "start"
-        if loose(row["status"]) != due:
-            raise InputError(
-                f"{where}: {row['step']} has {row['status']!r} where its {due.upper()} is due; "
-                "give each step a START and then a STOP"
-            )
-        if due == "start":
-            started[key] = where, row | {"start": row["time"]}
-            paired.append(started[key])
-        else:
-            started.pop(key)[1]["end"] = row["time"]
-    for where, row in started.values():
-        raise InputError(f"{where}: {row['step']} starts and never stops; add its STOP")
-    return paired
 
 
 def _close_frame_gaps(rows: list[Row]) -> None:
@@ -209,16 +185,26 @@ def _segment(
     where: str, row: dict[str, str], units: dict[str, str | None], fps: float | None, delimiter: str
 ) -> Segment:
     error, last = _is_error(where, row), "end" if "end" in row else "duration"
+    recording, step = (from_csv(row[name]) for name in ("recording", "step"))
+    forbidden = _is_forbidden(where, row)
     times = [loose(row[name]) for name in ("start", last)]
     unsaid = all(time in _NO_TIME or _NOT_DONE.fullmatch(time) for time in times)
     if unsaid and (error or any(map(_NOT_DONE.fullmatch, times))):
-        return Segment(where, row["recording"], -1, -1, row["step"], error, done=False)
+        return Segment(where, recording, -1, -1, step, error, False, forbidden)
     fps = fps or parse_time(row.get("fps", ""))
     start, end = (
         _time(where, name, row[name], units[name], fps, delimiter) for name in ("start", last)
     )
     end += start if last == "duration" else 0
-    return Segment(where, row["recording"], start, end, row["step"], error)
+    return Segment(where, recording, start, end, step, error, forbidden=forbidden)
+
+
+def _is_forbidden(where: str, row: dict[str, str]) -> bool:
+    word = re.sub(r"[.,]0*$", "", loose(row.get("forbidden", "")))
+    if word not in (*_YES, *_NO, "0", "1", "forbidden"):
+        raise InputError(f"{where}: forbidden is {row['forbidden']!r}; write 1 or yes, or nothing")
+    flags = (loose(row.get(name)) for name in ("forbidden", "error", "correct", "status"))
+    return word in (*_YES, "1") or "forbidden" in flags
 
 
 def _is_error(where: str, row: dict[str, str]) -> bool | None:

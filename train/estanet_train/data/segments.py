@@ -34,6 +34,7 @@ class Segment:
     step: str
     error: bool | None = None  # None where the labels do not say
     done: bool = True  # False for a step that was left out, which has no times
+    forbidden: bool = False  # the step should never happen, here or in any other row
 
     def __post_init__(self) -> None:
         if not self.recording or not self.step:
@@ -41,6 +42,11 @@ class Segment:
             raise InputError(f"{self.where}: the {what} has no name; fill it in")
         if "\0" in self.step:
             raise InputError(f"{self.where}: the step's name holds a NUL character; remove it")
+        if self.forbidden and (not self.done or _is_background(self)):
+            raise InputError(
+                f"{self.where}: only a step that was done can show what is forbidden; "
+                "give its name and its times"
+            )
         if self.done and not 0 <= self.start < self.end:
             raise InputError(
                 f"{self.where}: it ends at {self.end:g} s, which is not after its start at "
@@ -85,7 +91,8 @@ def checked(segments: Sequence[Segment], video: VideoFile) -> list[Segment]:
         if segment.start >= video.seconds or segment.end > video.seconds + _OVERRUN:
             raise InputError(
                 f"{segment.where}: {segment.step} ends at {clock(segment.end)}, past the end of "
-                f"{video.path} at {clock(video.seconds)}; correct the times"
+                f"{video.path} at {clock(video.seconds)}; correct the times, or name their unit "
+                "in the header, as in start (ms) or start_frame"
             )
     return [replace(each, step=BACKGROUND) if _is_background(each) else each for each in ordered]
 
@@ -111,6 +118,12 @@ def skipped_steps(segments: Sequence[Segment], steps: Sequence[str]) -> list[str
     spelt = {loose(step): step for step in steps}
     names = (each.step for each in segments if not each.done)
     return [*dict.fromkeys(spelt.get(loose(name), name) for name in names)]
+
+
+def forbidden_steps(segments: Sequence[Segment], steps: Sequence[str]) -> list[str]:
+    """Those of `steps` that any row marks."""
+    marked = {loose(each.step) for each in segments if each.forbidden}
+    return [step for step in steps if loose(step) in marked]
 
 
 def frame_labels(

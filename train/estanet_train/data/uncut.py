@@ -17,18 +17,23 @@ Span = tuple[int, int]  # [start, end)
 
 _ENOUGH = 0.6  # of what a usual start of a run is worth
 _FRAME = 0.25  # of the steps: if so many come only before or after the repeats, those are a loop
+_ROUNDS = 1.5  # the fewest that a loop has on average
 _PAUSE = 0.3  # what a pause is worth, where repeating all steps is worth 1
 
 
 class _Steps:
-    """A recording's steps in time order, without background, and with equal neighbours joined."""
+    """A recording's steps in time order, without background, repeats or a loop's later rounds."""
 
     def __init__(self, labels: Array, background: int | None) -> None:
         shown = np.flatnonzero(labels != background)
         found = np.array(runs(labels[shown]), int).reshape(-1, 3)
         self.frames = len(labels)
-        self.labels = found[:, 0]  # (N,)
-        self.starts, self.ends = shown[found[:, 1]], shown[found[:, 2] - 1] + 1
+        kept = np.flatnonzero(~_later_rounds(found[:, 0]))
+        lasts = (
+            np.append(kept[1:], len(found))[: len(kept)] - 1
+        )  # a dropped step joins the one before
+        self.labels = found[kept, 0]  # (N,)
+        self.starts, self.ends = shown[found[kept, 1]], shown[found[lasts, 2] - 1] + 1
         idle = self.starts[1:] - self.ends[:-1]
         self.pauses = idle > 3 * np.median(idle) if len(idle) else idle > 0  # (N - 1,)
 
@@ -43,6 +48,27 @@ class _Steps:
         again = np.flatnonzero(counts[self.labels] > 1)
         inside = again[-1] + 1 - again[0] if len(again) else 0
         return bool(len(self.labels) - inside >= _FRAME * np.count_nonzero(counts))
+
+
+def _later_rounds(labels: Array) -> Array:
+    """Marks the repeats within each stretch of a loop, which would pass for new runs.
+
+    A loop's steps come clearly more often than the others, which keep coming between its stretches.
+    """
+    counts = np.bincount(labels)
+    levels = np.unique(counts[counts > 1])
+    for outer, least in pairwise(levels):
+        inside = counts[labels] >= least
+        stretch = np.cumsum(inside & ~np.append(False, inside[:-1]))
+        around = np.count_nonzero((counts <= outer) & (counts >= max(2, stretch[-1] / 2)))
+        looped = np.count_nonzero(counts >= least)
+        if least >= _ROUNDS * outer and looped > 1 and around >= _FRAME * (around + looped):
+            is_first = np.zeros(len(labels), bool)
+            is_first[np.unique(inside * (stretch * len(counts) + labels), return_index=True)[1]] = (
+                True
+            )
+            return np.asarray(inside & ~is_first)
+    return np.zeros(len(labels), bool)
 
 
 def find_runs(recordings: Sequence[Array], background: int | None) -> list[list[Span]]:

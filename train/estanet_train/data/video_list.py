@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from estanet.errors import InputError
-from estanet.io.names import find_name, key_of, known_keys, loose
+from estanet.io.names import find_name, key_of, known_keys, loose, nearest
 from estanet.io.text import read_json
-from estanet.spec import MAX_CLASSES, numbered_classes
+from estanet.spec import MAX_CLASSES, background_of, numbered_classes
+from estanet_train.data import ms_tcn
 from estanet_train.data.config import Config
 
 log = logging.getLogger(__name__)
@@ -23,6 +24,7 @@ def _set_names(*uses: str) -> list[str]:
 
 _KEYS = {
     "class_index": ["classes", "class_names", "steps"],
+    "forbidden": ["forbidden_steps"],
     "train_session_set": _set_names("train", "training"),
     "val_session_set": _set_names("val", "valid", "validation", "dev"),
     "test_session_set": _set_names("test", "testing"),
@@ -35,6 +37,7 @@ class VideoList:
     train: tuple[str, ...]
     val: tuple[str, ...]
     test: tuple[str, ...]
+    forbidden: tuple[str, ...] = ()  # of the classes
 
 
 def identity(name: str) -> str:
@@ -46,7 +49,10 @@ def read_video_list(config: Config, root: Path) -> VideoList:
     path = config.locate(config.video_list_path)
     if not path.exists() and (root / config.video_list_path).exists():
         path = root / config.video_list_path
-    entry = known_keys(_entry(path, config), _KEYS, path)
+    if config.is_ms_tcn:
+        path, entry = root / ms_tcn.SPLITS, ms_tcn.read_lists(root, config.split)
+    else:
+        entry = known_keys(_entry(path, config), _KEYS, path)
     train, val, test = (
         _names(entry, f"{use}_session_set", path) for use in ("train", "val", "test")
     )
@@ -55,7 +61,22 @@ def read_video_list(config: Config, root: Path) -> VideoList:
     tested = set(map(identity, test))
     if both := [name for name in (*train, *val) if identity(name) in tested]:
         raise InputError(f"{path} lists {both[0]} both for testing and for training; keep one")
-    return VideoList(_classes(entry, path, config, root), train, val, test)
+    classes = _classes(entry, path, config, root)
+    return VideoList(classes, train, val, test, _forbidden(entry, classes, path))
+
+
+def _forbidden(entry: dict[str, Any], classes: tuple[str, ...], path: Path) -> tuple[str, ...]:
+    found = []
+    for name in _names(entry, "forbidden", path):
+        if (step := find_name(name, classes)) is None:
+            raise InputError(
+                f"{path}: the forbidden step {name!r} is not in class_index; "
+                f"the nearest there is {nearest(name, classes)!r}"
+            )
+        if classes.index(step) == background_of(classes):
+            raise InputError(f"{path}: {name} is not a step, so it cannot be forbidden")
+        found.append(step)
+    return tuple(dict.fromkeys(found))
 
 
 def _entry(path: Path, config: Config) -> dict[str, Any]:

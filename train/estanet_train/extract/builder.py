@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +13,7 @@ from estanet.errors import InputError
 from estanet.io.array_files import read_table
 from estanet.io.arrays import Array
 from estanet.io.atomic import replacing
+from estanet.io.names import loose
 from estanet.spec import DEFAULT_FPS, background_of
 from estanet.video.capture.decoding import check_fps
 from estanet.video.features.description import DESCRIPTION, GRAPH, Description
@@ -19,12 +21,12 @@ from estanet.video.features.region import Region
 from estanet_train.data.dataset import copy_name, original_of
 from estanet_train.data.segments import BACKGROUND, frame_labels, skipped_steps
 from estanet_train.data.skipped import update_skipped
-from estanet_train.data.videos import name_of
 from estanet_train.extract import layout
 from estanet_train.extract.backbone import export_backbone, origin_of, with_region
 from estanet_train.extract.earlier import USES, Earlier
-from estanet_train.extract.features import FeatureFiles, copy_key
+from estanet_train.extract.features import FeatureFiles, copy_key, video_checksum
 from estanet_train.extract.layout import FEATURES, VIEW, Sources
+from estanet_train.extract.naming import name_recordings
 from estanet_train.extract.plan import LabelledVideo, Plan
 from estanet_train.extract.stored import check_graph, read_description
 from estanet_train.extract.view import save_view
@@ -40,6 +42,7 @@ class Built:
     frames: int
     split: dict[str, list[str]]  # the recordings by use: train, val or test
     seen: float  # the least share of a video's picture that the model sees
+    forbidden: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ def build_dataset(
     check_fps(fps)
     layout.check_target(folder)
     if plan.unlabelled:
-        names = ", ".join(path.name for path in plan.unlabelled)
+        names = ", ".join(path.name for path in plan.unlabelled.values())
         log.warning("leaving out videos that have no labels: %s", names)
     earlier, origin = Earlier.stored_in(folder), origin_of(backbone)
     stored = {name: folder / FEATURES / f"{name}.npy" for name in earlier.sources.keys}
@@ -79,9 +82,12 @@ def build_dataset(
         known = {key: stored[name] for name, key in earlier.sources.keys.items()}
         graph = (home / GRAPH).read_bytes
         files = FeatureFiles(description, graph, fps, threads, work, progress, known)
-        entries = _kept(earlier, plan, description, fps)
-        for number, take in enumerate(plan.takes, 1):
-            place = f"({number}/{len(plan.takes)})"
+        takes = [replace(t, name=name) for name, t in name_recordings(plan.takes, earlier).items()]
+        named = {*(take.name for take in takes), *_unlabelled(plan, earlier)}
+        entries = _kept(earlier, named, description, fps)
+        marked = _forbidden(plan, earlier, entries)
+        for number, take in enumerate(takes, 1):
+            place = f"({number}/{len(takes)})"
             entries |= _extracted(take, plan, _uses(take, plan, earlier), files, copies, place)
 
         with replacing(folder) as draft:
@@ -92,20 +98,22 @@ def build_dataset(
             for name, path in stored.items():
                 with suppress(FileNotFoundError):  # the user deleted one that is no longer listed
                     layout.link(path, draft / FEATURES / f"{name}.npy")
-            videos = {take.name: take.video for take in plan.takes}
+            videos = {take.name: take.video for take in takes}
             Sources(
                 origin,
                 earlier.sources.videos | {n: str(v.path.resolve()) for n, v in videos.items()},
                 earlier.sources.keys | {name: each.key for name, each in entries.items()},
                 plan.source_fps or earlier.sources.source_fps,
+                earlier.sources.checksums | {n: video_checksum(v.path) for n, v in videos.items()},
             ).save(draft)
             classes = _write_labels(entries, plan.steps, draft)
-            update_skipped(draft, {t.name: skipped_steps(t.not_done, classes) for t in plan.takes})
+            update_skipped(draft, {t.name: skipped_steps(t.not_done, classes) for t in takes})
             split = {use: sorted(n for n in entries if use in entries[n].uses) for use in USES}
-            layout.write_settings(folder, draft, fps, classes, split)
+            forbidden = [step for step in classes if loose(step) in marked]
+            layout.write_settings(folder, draft, fps, classes, split, forbidden)
             seen = save_view(videos, description.preprocessing, fps, draft / VIEW)
     frames = sum(len(entry.labels) for entry in entries.values())
-    return Built(description, classes, frames, split, seen)
+    return Built(description, classes, frames, split, seen, forbidden)
 
 
 def _backbone(backbone: str, origin: str, homes: list[Path]) -> tuple[Path, Description]:
@@ -128,7 +136,8 @@ def _backbone(backbone: str, origin: str, homes: list[Path]) -> tuple[Path, Desc
 
 
 def _save_description(description: Description, folder: Path) -> None:
-    (folder / DESCRIPTION).write_text(json.dumps(description.to_json(), indent=1) + "\n")
+    text = json.dumps(description.to_json(), indent=1) + "\n"
+    (folder / DESCRIPTION).write_text(text, encoding="utf-8")
 
 
 def _uses(take: LabelledVideo, plan: Plan, earlier: Earlier) -> set[str]:
@@ -160,9 +169,35 @@ def _extracted(
     return entries
 
 
-def _kept(earlier: Earlier, plan: Plan, description: Description, fps: float) -> dict[str, _Entry]:
-    """The recordings of earlier runs whose videos this one was not given."""
-    others = earlier.others({*(take.name for take in plan.takes), *map(name_of, plan.unlabelled)})
+def _unlabelled(plan: Plan, earlier: Earlier) -> list[str]:
+    """The recordings whose labels were taken away. Another day's folder has labels of its own."""
+    labelled = {take.video.path.parent for take in plan.takes}
+    return [
+        name
+        for path in plan.unlabelled.values()
+        if path.parent in labelled
+        for name in earlier.namesakes(path)
+        if earlier.path(name) == path.resolve()
+        or earlier.sources.checksums.get(name) == video_checksum(path)
+    ]
+
+
+def _forbidden(plan: Plan, earlier: Earlier, kept: Mapping[str, _Entry]) -> set[str]:
+    """Loosely spelt. A mark stays, unless only these labels have the step, and they lack it."""
+    before = {*map(loose, earlier.dataset.forbidden if earlier.dataset else ())}
+    shown = {loose(e.steps[n]) for e in kept.values() for n in np.unique(e.labels) if n >= 0}
+    lifted = {*map(loose, plan.steps)} - shown
+    marked = {*map(loose, plan.forbidden)}
+    if names := [step for step in plan.steps if loose(step) in before & lifted - marked]:
+        log.warning("the labels no longer mark as forbidden: %s", ", ".join(names))
+    return marked | before - lifted
+
+
+def _kept(
+    earlier: Earlier, named: Collection[str], description: Description, fps: float
+) -> dict[str, _Entry]:
+    """The recordings of earlier runs but those `named`, whose videos this one was given."""
+    others = earlier.others(named)
     names = ", ".join(dict.fromkeys(map(original_of, others)))
     if others and not earlier.fits(description, fps):
         log.warning(
@@ -186,14 +221,17 @@ def _kept(earlier: Earlier, plan: Plan, description: Description, fps: float) ->
 def _write_labels(entries: dict[str, _Entry], first: list[str], draft: Path) -> list[str]:
     """Returns the classes."""
     shown = (e.steps[n] for e in entries.values() for n in np.unique(e.labels) if n >= 0)
-    steps = list(dict.fromkeys([*first, *shown]))
+    spelt: dict[str, str] = {}  # another day's labels may spell a step differently
+    for step in (*first, *shown):
+        spelt.setdefault(loose(step), step)
+    steps, places = [*spelt.values()], {name: place for place, name in enumerate(spelt)}
     # Steps named 0, 1, 2 would otherwise be read as having no names, and 0 as the background.
     has_background = any((entry.labels < 0).any() for entry in entries.values())
     has_background |= background_of(steps) is not None
     classes = [BACKGROUND, *steps] if has_background else steps
     for name, entry in entries.items():
         numbers = [
-            steps.index(step) + has_background if step in steps else 0 for step in entry.steps
+            places.get(loose(step), -has_background) + has_background for step in entry.steps
         ]
         labels = np.array([*numbers, 0])[entry.labels]
         layout.write_labels(draft, name, classes, labels, entry.errors)

@@ -6,7 +6,7 @@ import logging
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from estanet.io.atomic import replacing
 from estanet.io.user_cache import user_cache
 from estanet.video.capture.decoding import frames_before
 from estanet.video.capture.file import VideoFile
+from estanet.video.capture.frame_folder import numbered_pictures
 from estanet.video.features.description import Description
 from estanet.video.features.extractor import CpuFunction, Extractor
 from estanet_train.extract.augment import changed_clips
@@ -35,20 +36,35 @@ def shared_folder() -> Path | None:
     return home and home / "features"
 
 
+def video_checksum(video: Path) -> str:
+    """Of a file's content, or of a folder's frames and their names."""
+    found = video.stat()
+    if not video.is_dir():
+        return _checksum_when(video.resolve(), found.st_size, found.st_mtime_ns, found.st_ctime_ns)
+    frames = sorted(numbered_pictures(each.name for each in video.iterdir()))
+    return _checksum([(name, file_checksum(video / name)) for name in frames])
+
+
+@lru_cache(maxsize=4096)
+def _checksum_when(path: Path, *state: int) -> str:
+    """A video is read once, as long as its size and times stay."""
+    return file_checksum(path)
+
+
 def features_key(video: Path, description: Description, fps: float) -> str:
     """Changes with anything that would change the features."""
+    key = old_features_key(video, description, fps)
+    # Release 0.2 scaled for dinov2-motion otherwise, and looked at overlays.
+    return key if description.preprocessing.patches is None else _checksum(key, "own scaler")
+
+
+def old_features_key(video: Path, description: Description, fps: float) -> str:
+    """As releases before 0.3 stored it."""
     preprocessing = description.to_json()["preprocessing"]
-    for newer in (
-        "region",
-        "from_yuv",
-        "patches",
-        "hides_overlays",
-    ):  # unused, they leave a stored key as it is
-        if not preprocessing[newer]:
+    for newer in ("region", "from_yuv", "patches", "hides_overlays"):
+        if not preprocessing[newer]:  # unused, they leave a stored key as it is
             del preprocessing[newer]
-    if "patches" in preprocessing:  # release 0.2 scaled otherwise, and looked at overlays
-        preprocessing["hides_overlays"] = True
-    return _checksum(file_checksum(video), description.sha256, preprocessing, float(fps))
+    return _checksum(video_checksum(video), description.sha256, preprocessing, float(fps))
 
 
 @dataclass
@@ -65,6 +81,8 @@ class FeatureFiles:
 
     def key(self, video: VideoFile) -> str:
         key = features_key(video.path, self.description, self.fps)
+        if video.is_untagged_hd:  # release 0.2 read its colours wrongly
+            key = _checksum(key, "BT.709")
         return key if video.states_rate else _checksum(key, video.seconds)
 
     def file(self, video: VideoFile, key: str, what: str, is_copy: bool = False) -> Path:
@@ -86,8 +104,10 @@ class FeatureFiles:
         )
         with replacing(target) as draft:
             np.save(draft, features)
+        frames = len(features)
+        del features  # Windows removes no file that is mapped
         journal.unlink()
-        log.info("%s: %d frames (%.0f s)", what, len(features), time.monotonic() - began)
+        log.info("%s: %d frames (%.0f s)", what, frames, time.monotonic() - began)
         return target
 
     @cached_property

@@ -36,6 +36,7 @@ class Sources:
     videos: dict[str, str] = field(default_factory=dict)  # absolute paths, by recording
     keys: dict[str, str] = field(default_factory=dict)  # features_key, by recording
     source_fps: float | None = None  # of the videos that state no rate
+    checksums: dict[str, str] = field(default_factory=dict)  # of the videos; from release 0.3
 
     def save(self, folder: Path) -> None:
         _write_json(folder / SOURCES, {"format_version": FORMAT_VERSION, **asdict(self)})
@@ -49,9 +50,10 @@ class Sources:
         try:
             if stored["format_version"] <= FORMAT_VERSION:
                 videos, keys = dict(stored["videos"]), dict(stored["keys"])
-                if any("/" in name for name in keys):
+                if any(Path(name).name != name for name in (*keys, *videos)):
                     raise ValueError
-                return cls(stored["backbone"], videos, keys, stored.get("source_fps"))
+                checksums = dict(stored.get("checksums", {}))
+                return cls(stored["backbone"], videos, keys, stored.get("source_fps"), checksums)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{path} is damaged; extract into a new folder") from error
         raise InputError(f"{path} has a format newer than this release's; upgrade estanet")
@@ -124,14 +126,20 @@ def write_labels(
 
 
 def write_settings(
-    folder: Path, draft: Path, fps: float, classes: Sequence[str], split: Mapping[str, list[str]]
+    folder: Path,
+    draft: Path,
+    fps: float,
+    classes: Sequence[str],
+    split: Mapping[str, list[str]],
+    forbidden: Sequence[str] = (),
 ) -> None:
     """`split` has the recordings by use: train, val or test."""
     sets = {f"{use}_session_set": names for use, names in split.items() if names or use != "val"}
-    _write_json(draft / Config.video_list_path, {"videos": {"class_index": classes, **sets}})
+    steps = {"class_index": classes} | ({"forbidden": forbidden} if forbidden else {})
+    _write_json(draft / Config.video_list_path, {"videos": {**steps, **sets}})
     old = read_text(folder / CONFIG_NAME) if (folder / CONFIG_NAME).exists() else None
     (draft / CONFIG_NAME).write_text(config_for(fps, old), encoding="utf-8")
 
 
 def _write_json(path: Path, value: object) -> None:
-    path.write_text(json.dumps(value, indent=1) + "\n")
+    path.write_text(json.dumps(value, indent=1) + "\n", encoding="utf-8")

@@ -2,17 +2,17 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path, PureWindowsPath
 
 from estanet.errors import InputError
 from estanet.io.names import loose
 from estanet.video.capture.decoding import frames_before
 from estanet.video.capture.file import VideoFile
-from estanet_train.data.segments import Segment, checked, frame_labels, steps_of
+from estanet_train.data.segments import Segment, checked, forbidden_steps, frame_labels, steps_of
 from estanet_train.data.uncut import find_runs
-from estanet_train.data.videos import Videos, name_of
+from estanet_train.data.videos import Videos, folders_of, name_of
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ _LABEL_FPS = 20  # at which labels are laid out to find their runs
 
 @dataclass(frozen=True)
 class LabelledVideo:
-    name: str
+    name: str  # as a label table would write it
     video: VideoFile
     segments: list[Segment]
     is_test: bool
@@ -33,9 +33,10 @@ class Plan:
     takes: list[LabelledVideo]
     steps: list[str]
     knows_errors: bool
-    unlabelled: list[Path] = field(default_factory=list)  # videos that were given without labels
+    unlabelled: dict[str, Path] = field(default_factory=dict)  # videos given without labels
     names_tests: bool = False
     source_fps: float | None = None
+    forbidden: Sequence[str] = ()  # of `steps`
 
 
 def make_plan(
@@ -51,33 +52,52 @@ def make_plan(
         if segment.recording not in found:
             found[segment.recording] = videos.find(segment.recording, segment.where)
         by_video[found[segment.recording]].append(segment)
+    _check_folders(found, by_video)
     tests = {videos.find(name, "--test") for name in test}
     if bare := sorted(tests - set(by_video)):
         raise InputError(f"--test names {bare[0]}, which has no labels; label it")
 
-    takes: dict[str, LabelledVideo] = {}
-    for path in sorted(by_video, key=name_of):
-        take = _take(path, by_video[path], path in tests, source_fps)
-        other = takes.setdefault(take.name.casefold(), take)
-        if other is not take:
-            raise InputError(f"{path} and {other.video.path} share a name; rename one")
-    if all(take.is_test for take in takes.values()):
+    marked = {loose(each.step) for each in segments if each.forbidden}
+    takes = []
+    for path in sorted(by_video, key=lambda path: (name_of(path), path)):
+        own = [replace(s, forbidden=s.done and loose(s.step) in marked) for s in by_video[path]]
+        takes.append(_take(videos.written(path), path, own, path in tests, source_fps))
+    if all(take.is_test for take in takes):
         raise InputError(
             "every recording is a test one or has an error; leave some correct runs to train on"
         )
-    unlabelled = [path for path in videos.paths if path not in by_video]
-    steps = steps_of([segment for take in takes.values() for segment in take.segments])
-    taught = {
-        loose(each.step) for take in takes.values() if not take.is_test for each in take.segments
-    }
+    unlabelled = {videos.written(path): path for path in videos.paths if path not in by_video}
+    done = [segment for take in takes for segment in take.segments]
+    steps = steps_of(done)
+    taught = {loose(each.step) for take in takes if not take.is_test for each in take.segments}
     if unseen := [step for step in steps if loose(step) not in taught]:
         log.warning("no training recording shows these steps: %s", ", ".join(unseen))
     knows_errors = any(each.error is not None for each in segments)
-    return Plan([*takes.values()], steps, knows_errors, unlabelled, bool(test), source_fps)
+    forbidden = forbidden_steps(done, steps)
+    return Plan(takes, steps, knows_errors, unlabelled, bool(test), source_fps, forbidden)
+
+
+def _check_folders(found: Mapping[str, Path], by_video: Mapping[Path, list[Segment]]) -> None:
+    """Rows that name two folders mean two videos, even where only one was given."""
+    first: dict[Path, str] = {}
+    for written, path in found.items():
+        if folder := _folder_in(written):
+            other = first.setdefault(path, written)
+            folders = {*map(loose, folders_of(path))}
+            if _folder_in(other) != folder and not {folder, _folder_in(other)} <= folders:
+                where = next(each.where for each in by_video[path] if each.recording == written)
+                raise InputError(
+                    f"{where}: {written} and {other} would both be {path}; give both videos, or "
+                    "write one video's name in one way"
+                )
+
+
+def _folder_in(written: str) -> str:
+    return loose(PureWindowsPath(written).parent.name)
 
 
 def _take(
-    path: Path, segments: Sequence[Segment], is_test: bool, source_fps: float | None
+    name: str, path: Path, segments: Sequence[Segment], is_test: bool, source_fps: float | None
 ) -> LabelledVideo:
     try:
         video = VideoFile(path, source_fps)
@@ -85,14 +105,15 @@ def _take(
         raise InputError(f"{segments[0].where}: {error}") from error
     not_done = [segment for segment in segments if not segment.done]
     if len(not_done) == len(segments):
-        raise InputError(f"{segments[0].where}: {name_of(path)} has no step that was done; add one")
+        raise InputError(f"{segments[0].where}: {name} has no step that was done; add one")
     done = checked(segments, video)
     has_error = any(each.error for each in done) and not _has_correct_run(done, video.seconds)
-    if not is_test and (not_done or has_error):
+    shows_forbidden = any(each.forbidden for each in done)  # export learns its looks from this
+    if not is_test and not shows_forbidden and (not_done or has_error):
         why = "a skipped step" if not_done else "an error"
-        log.info("%s has %s, so it is a test recording", name_of(path), why)
+        log.info("%s has %s, so it is a test recording", name, why)
         is_test = True
-    return LabelledVideo(name_of(path), video, done, is_test, not_done)
+    return LabelledVideo(name, video, done, is_test, not_done)
 
 
 def _has_correct_run(segments: Sequence[Segment], seconds: float) -> bool:

@@ -14,13 +14,13 @@ from estanet.errors import InputError
 from estanet.io.array_files import read_table
 from estanet.io.arrays import Array
 from estanet.io.atomic import write_text
+from estanet.io.names import loose
 from estanet.io.text import for_csv, read_text
 from estanet.video.capture.decoding import check_fps
 from estanet.video.capture.file import VideoFile
 from estanet.video.features.region import Region
 from estanet_train.data.segments import BACKGROUND, frame_labels
 from estanet_train.data.uncut import find_runs
-from estanet_train.data.videos import name_of
 from estanet_train.extract import alignment
 from estanet_train.extract.backbone import export_backbone, with_region
 from estanet_train.extract.features import FeatureFiles, shared_folder
@@ -45,15 +45,11 @@ class Proposal:
 
 
 def unlabelled_videos(plan: Plan) -> dict[str, VideoFile]:
-    paths = {take.name.casefold(): take.video.path for take in plan.takes}
-    for path in plan.unlabelled:
-        if (other := paths.setdefault(name_of(path).casefold(), path)) != path:
-            raise InputError(f"{path} and {other} share a name; rename one")
     if not plan.unlabelled:
         raise InputError("every video has labels already; give the folder with the others too")
     if not any(each.step != BACKGROUND for take in plan.takes for each in take.segments):
         raise InputError("the labels name no step; label the steps of one whole run")
-    return {name_of(path): VideoFile(path, plan.source_fps) for path in plan.unlabelled}
+    return {name: VideoFile(path, plan.source_fps) for name, path in plan.unlabelled.items()}
 
 
 def propose_labels(
@@ -67,7 +63,13 @@ def propose_labels(
 ) -> dict[str, list[Proposal]]:
     """For each of `videos`, from the plan's correct runs. The features stay in the user's cache."""
     check_fps(fps)
-    taught = [take for take in plan.takes if not take.is_test]
+    taught = [
+        take for take in plan.takes if not (take.is_test or any(s.forbidden for s in take.segments))
+    ]
+    if not taught:
+        raise InputError(
+            "every labelled video has a mistake or a forbidden step; label a correct one"
+        )
     everything = {take.name: take.video for take in taught} | dict(videos)
     graph, description = export_backbone(backbone)
     with tempfile.TemporaryDirectory() as scratch:
@@ -148,10 +150,13 @@ def write_table(
 
     text, errors = io.StringIO(), ["error"] * plan.knows_errors
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["recording", "start", "end", "step", *errors, "source", "check"])
+    marks, marked = ["forbidden"] * bool(plan.forbidden), {*map(loose, plan.forbidden)}
+    writer.writerow(["recording", "start", "end", "step", *errors, *marks, "source", "check"])
     for name, start, end, step, error, source, check in sorted(rows, key=lambda row: row[0]):
         times, flag = (round(start, 3), round(end, 3)), "" if error is None else int(error)
-        flags = [flag] * plan.knows_errors
+        flags = [flag] * plan.knows_errors + [
+            1 if loose(step) in marked and start >= 0 else ""
+        ] * len(marks)
         writer.writerow([for_csv(name), *times, for_csv(step), *flags, source, for_csv(check)])
     # Without the mark, Excel reads other alphabets wrongly.
     table = text.getvalue() if text.getvalue().isascii() else f"\ufeff{text.getvalue()}"

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import struct
 from array import array
 from collections.abc import Generator, Iterator
@@ -24,7 +25,8 @@ from estanet.video.capture.decoding import (
     packets,
     video_track,
 )
-from estanet.video.capture.picture import Picture
+from estanet.video.capture.frame_folder import FrameFolder, frame_files
+from estanet.video.capture.picture import Picture, is_untagged_hd
 from estanet.video.capture.sampling import Sampler, decoded_ahead
 from estanet.video.features.preprocessing import Pixels
 
@@ -57,12 +59,27 @@ def missing_rate(name: object, other_cure: str = "") -> MissingRateError:
 
 
 class VideoFile:
-    """Opening reads the file through, without decoding, so that a cut one is refused at once."""
+    """Opening reads the file through, without decoding, so that a cut one is refused at once.
+
+    A folder of numbered frames serves as one.
+    """
 
     def __init__(self, path: Path, rate: float | None = None, name: str | None = None) -> None:
         """`rate` serves only a file that states none. `name` stands for the path in messages."""
         self.path, self._name = path, name or path
         rate = None if rate is None else checked_rate(rate)
+        self._folder = None
+        self.is_untagged_hd = False  # then its colours are taken for BT.709
+        if not os.path.isdir(path):  # noqa: PTH112, as a name may be too long
+            self._read_file(rate)
+        elif rate is None:
+            frame_files(path, self._name)  # a folder of anything else needs no rate
+            raise missing_rate(self._name)
+        else:
+            self._folder = FrameFolder(path, rate, self._name)
+            self.states_rate, self.seconds = False, self._folder.seconds
+
+    def _read_file(self, rate: float | None) -> None:
         with self._open() as container:
             video_track(container, self._name)
             tracks = {
@@ -71,7 +88,8 @@ class VideoFile:
                 if track.codec_context is not None
             }
             counts = self._read_through(container, tracks)
-            self._track = video_track(container, self._name, counts).index
+            track = video_track(container, self._name, counts)
+            self._track, self.is_untagged_hd = track.index, is_untagged_hd(track.codec_context)
         stamps = tracks[self._track]
         if not stamps.count:
             raise InputError(f"{self._name} has no frames; copy or record it again")
@@ -90,6 +108,8 @@ class VideoFile:
         self, fps: float, threads: int = 1, decoder: str = "cpu", on_packet: OnPacket = None
     ) -> Generator[Picture, None, None]:
         """What a player shows at 0, 1 / fps, 2 / fps and so on."""
+        if self._folder:
+            return decoded_ahead(self._folder.pictures(fps), threads)
         return decoded_ahead(self._pictures(fps, threads, decoder, on_packet), threads)
 
     def _pictures(

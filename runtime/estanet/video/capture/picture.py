@@ -13,7 +13,7 @@ from estanet.errors import InputError
 from estanet.extras import require
 
 if TYPE_CHECKING:
-    from av import VideoFrame
+    from av import VideoCodecContext, VideoFrame
 
 Box = tuple[float, float, float, float]  # left, top, right, bottom
 
@@ -28,9 +28,9 @@ _SCALERS = {  # Pillow's name for a filter, and FFmpeg's for the nearest one
 _BT709, _BT601, _UNTAGGED = 1, 6, (0, 2, 3)  # FFmpeg's numbers for colour matrices
 
 
-def is_hd(width: int, height: int) -> bool:
-    """Whether players take its colours for BT.709, if it has no tag."""
-    return width >= 1280 or height >= 720
+def is_untagged_hd(video: "VideoFrame | VideoCodecContext") -> bool:
+    """Players take such a video's colours for BT.709, and a smaller one's for BT.601."""
+    return int(video.colorspace) in _UNTAGGED and (video.width >= 1280 or video.height >= 720)
 
 
 class Picture:
@@ -44,7 +44,7 @@ class Picture:
         self.arrived = time.monotonic()  # when it was decoded, or played
         self.frame = frame
         if int(frame.colorspace) in _UNTAGGED and not frame.format.is_rgb:
-            frame.colorspace = _BT709 if is_hd(frame.width, frame.height) else _BT601
+            frame.colorspace = _BT709 if is_untagged_hd(frame) else _BT601
         self._transposed, self._flips_x, self._flips_y = _orientation(frame)
         self._square_width = max(1, round(frame.width * aspect))
         size = self._square_width, frame.height
