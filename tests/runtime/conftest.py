@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import estanet
-from estanet_train.data.frame_labels import runs
+from estanet_train.data.frame_labels import stretches
 
 
 @pytest.fixture(scope="module", params=["native", "onnxruntime"])
@@ -15,4 +15,4 @@ def parts(tea_data):
     """Frames of each class, from a recording that the model never saw."""
     features = np.load(tea_data / "features/right.npy")
     labels = np.load(tea_data / "target_perframe/right.npy").argmax(axis=1)
-    return {run.label: features[run.start : run.end] for run in runs(labels)}
+    return {run.label: features[run.start : run.end] for run in stretches(labels)}

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 from estanet.errors import InputError
 from estanet.io.arrays import Array
-from estanet_train.data.frame_labels import Run, runs
+from estanet_train.data.frame_labels import Stretch, stretches
 
 
-def actions_of(labels: Array, background: int | None) -> list[Run]:
-    return [run for run in runs(labels) if run.label != background]
+def actions_of(labels: Array, background: int | None) -> list[Stretch]:
+    return [each for each in stretches(labels) if each.label != background]
 
 
-def short_window(recordings: Sequence[Sequence[Run]]) -> int:
+def short_window(recordings: Sequence[Sequence[Stretch]]) -> int:
     """The smallest mean duration of any action, rounded down."""
     durations = defaultdict(list)
     for actions in recordings:
@@ -24,7 +24,7 @@ def short_window(recordings: Sequence[Sequence[Run]]) -> int:
     return min(sum(lengths) // len(lengths) for lengths in durations.values())
 
 
-def long_window(recordings: Sequence[Sequence[Run]], beta: int, theta: float) -> int:
+def long_window(recordings: Sequence[Sequence[Stretch]], beta: int, theta: float) -> int:
     """The theta-th percentile, by nearest rank, of how far back the beta-th action before began."""
     distances = sorted(
         action.start - earlier.start

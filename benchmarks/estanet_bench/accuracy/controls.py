@@ -8,7 +8,7 @@ import numpy as np
 from estanet.errors import InputError
 from estanet.io.arrays import Array
 from estanet_train.data.dataset import Dataset
-from estanet_train.data.frame_labels import runs
+from estanet_train.data.frame_labels import stretches
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,9 @@ def control_flags(lengths: Sequence[int], dataset: Dataset, seed: int) -> dict[s
 def _usual_last_start(dataset: Dataset) -> float | None:
     """The frame at which the last run of a training recording usually begins."""
     try:
-        starts = [runs(each.labels)[-1].start for each in dataset.recordings(dataset.split.train)]
+        starts = [
+            stretches(each.labels)[-1].start for each in dataset.recordings(dataset.split.train)
+        ]
     except InputError as error:
         log.warning("no fixed-time control: %s", error)
         return None

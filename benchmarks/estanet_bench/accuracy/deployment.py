@@ -12,7 +12,7 @@ from estanet.verdict import ORDER_KINDS, TIME_KINDS
 from estanet_bench.accuracy import bootstrap
 from estanet_bench.accuracy.outcome import Outcome
 from estanet_export.alerts.probe import softmax
-from estanet_train.data.frame_labels import runs
+from estanet_train.data.frame_labels import stretches
 
 GRACE_SECONDS = 5  # after a mistake ends, an alert still counts for it
 SOURCES = {
@@ -30,7 +30,7 @@ def raised_by(outcome: Outcome, kinds: Sequence[str]) -> Raised:
 
 
 def onsets(flags: Array) -> Raised:
-    return [(run.start, None) for run in runs(flags) if run.label]
+    return [(run.start, None) for run in stretches(flags) if run.label]
 
 
 def alert_scores(
@@ -41,7 +41,7 @@ def alert_scores(
     for outcome, raised in zip(outcomes, alerts, strict=True):
         wrong = [
             run
-            for run in runs(np.where(outcome.errors, outcome.recording.labels, -1))
+            for run in stretches(np.where(outcome.errors, outcome.recording.labels, -1))
             if run.label >= 0
         ]
         spans = [range(run.start, run.end + round(GRACE_SECONDS * fps)) for run in wrong]

@@ -16,7 +16,7 @@ from estanet.spec import background_of
 from estanet.verdict import ORDER_KINDS, TIME_KINDS
 from estanet_bench.accuracy.outcome import Outcome, TrueRun, alerts_in
 from estanet_bench.accuracy.replay import Replay, Span, without_network
-from estanet_train.data.frame_labels import Run, runs
+from estanet_train.data.frame_labels import Stretch, stretches
 from estanet_train.progress import Progress
 
 VOTE_SECONDS = 15  # the vote names no step, so it is right if it fires this soon after the edit
@@ -40,7 +40,7 @@ Blamed = set[tuple[int, str, str]]  # a run's place among three, an alert's kind
 @dataclass(frozen=True)
 class Edit:
     kind: str
-    parts: list[Run]  # of the original run, in their new order
+    parts: list[Stretch]  # of the original run, in their new order
     steps: frozenset[int]  # the classes concerned
     first: int  # the first of the parts that differs
 
@@ -48,7 +48,7 @@ class Edit:
         return sum(run.end - run.start for run in self.parts[:part])
 
 
-def edits_of(parts: list[Run], model: Model) -> Iterator[Edit]:
+def edits_of(parts: list[Stretch], model: Model) -> Iterator[Edit]:
     """Only edits that break the task graph: a step that may move or repeat is left alone."""
     classes, graph = model.classes, model.task_graph
     actions = [n for n, run in enumerate(parts) if run.label != background_of(classes)]
@@ -80,8 +80,8 @@ def edits_of(parts: list[Run], model: Model) -> Iterator[Edit]:
             )
 
 
-def _quarter(part: Run) -> Run:
-    return Run(part.label, part.start, part.start + math.ceil((part.end - part.start) / 4))
+def _quarter(part: Stretch) -> Stretch:
+    return Stretch(part.label, part.start, part.start + math.ceil((part.end - part.start) / 4))
 
 
 def score_edits(
@@ -100,7 +100,9 @@ def score_edits(
             for number in numbers:
                 run = outcome.true_runs[number]
                 unedited = _blamed(replay, number, run.end, [])
-                edits = [edit for edit in edits_of(runs(run.recording.labels), model) if edit.parts]
+                edits = [
+                    edit for edit in edits_of(stretches(run.recording.labels), model) if edit.parts
+                ]
                 for done, edit in enumerate(sorted(edits, key=lambda edit: edit.first)):
                     progress(f"editing {run.recording.name}", done, len(edits))
                     result = _try(model, replay, number, edit, unedited)

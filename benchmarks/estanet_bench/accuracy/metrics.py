@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from estanet.io.arrays import Array
-from estanet_train.data.frame_labels import Run, runs
+from estanet_train.data.frame_labels import Stretch, stretches
 from estanet_train.windows import actions_of
 
 OVERLAPS = (10, 25, 50)  # percent
@@ -16,7 +16,7 @@ def f1(hits: int, false: int, missed: int) -> float:
     return 200 * hits / (2 * hits + false + missed) if hits else 0.0
 
 
-def _iou(a: Run, b: Run) -> float:
+def _iou(a: Stretch, b: Stretch) -> float:
     shared = min(a.end, b.end) - max(a.start, b.start)
     return shared / (max(a.end, b.end) - min(a.start, b.start))
 
@@ -31,7 +31,7 @@ def segment_f1(
         true, predicted = actions_of(truth, background), actions_of(prediction, background)
         true_count += len(true)
         predicted_count += len(predicted)
-        best: dict[Run, float] = {}  # a true run can be taken once
+        best: dict[Stretch, float] = {}  # a true run can be taken once
         for run in predicted:
             if alike := [other for other in true if other.label == run.label]:
                 match = alike[int(np.argmax([_iou(run, other) for other in alike]))]
@@ -45,7 +45,7 @@ def action_wise_f1(actions: Sequence[Array], flags: Sequence[Array]) -> dict[str
     """Each run of `actions` is a case, and the last is the mistake. Keys name the positives."""
     caught = missed = false = passed = 0
     for classes, flag in zip(actions, flags, strict=True):
-        *correct, mistake = (bool(flag[run.start : run.end].any()) for run in runs(classes))
+        *correct, mistake = (bool(flag[run.start : run.end].any()) for run in stretches(classes))
         caught, missed = caught + mistake, missed + (not mistake)
         false, passed = false + correct.count(True), passed + correct.count(False)
     scores = {"mistake": f1(caught, false, missed), "correct": f1(passed, missed, false)}

@@ -10,7 +10,7 @@ from estanet.io.text import clock, for_terminal
 from estanet.spec import DETECTORS, Spec, background_of
 from estanet_bench.accuracy.outcome import Outcome
 from estanet_bench.tables import Table, number
-from estanet_train.data.frame_labels import runs
+from estanet_train.data.frame_labels import stretches
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 64em; margin: 2em auto;
@@ -76,7 +76,7 @@ def _recording(outcome: Outcome, spec: Spec, colours: Sequence[str]) -> str:
             f'<rect x="{_LEFT + run.start * scale:.1f}" y="{place * _ROW}" height="{_ROW - 2}" '
             f'width="{(run.end - run.start) * scale:.1f}" fill="{fills[run.label]}"><title>'
             f"{clock(run.start / spec.fps)} {_text(names[run.label])}</title></rect>"
-            for run in runs(values)
+            for run in stretches(values)
         )
 
     band(1, "truth", outcome.recording.labels, colours, spec.classes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from estanet.io.arrays import Array, Floats
 from estanet_export.container import pack_matrix
-from estanet_train.data.frame_labels import runs
+from estanet_train.data.frame_labels import stretches
 
 _WIDTH = 80  # of the projected frame, at most
 _HIDDEN = 96
@@ -45,7 +45,7 @@ def lessons(
     A step's second half is a class of its own, which tells the tracker how far the step has got.
     """
     random = np.random.default_rng(seed)
-    parts = [np.arange(run.start, run.end) for run in runs(labels)]
+    parts = [np.arange(run.start, run.end) for run in stretches(labels)]
     halves = labels + classes * np.concatenate([part > part.mean() for part in parts])
     orders = [np.arange(len(parts)), *(random.permutation(len(parts)) for _ in range(_SHUFFLES))]
     takes = [np.concatenate([parts[number] for number in order]) for order in orders]

@@ -23,7 +23,7 @@ _MOST_TITLE_LINES = 5
 _NO_ERROR = ("ok", "correct", "good", "right", "none", "no error", "no", "false", "0")
 
 
-class Run(NamedTuple):
+class Stretch(NamedTuple):
     """Frames [start, end) share one label."""
 
     label: int
@@ -31,11 +31,11 @@ class Run(NamedTuple):
     end: int
 
 
-def runs(labels: Array) -> list[Run]:
+def stretches(labels: Array) -> list[Stretch]:
     if len(labels) == 0:
         return []
     cuts = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist(), len(labels)]
-    return [Run(int(labels[start]), start, end) for start, end in pairwise(cuts)]
+    return [Stretch(int(labels[start]), start, end) for start, end in pairwise(cuts)]
 
 
 def read_classes(path: Path, count: int) -> NDArray[np.int16]:

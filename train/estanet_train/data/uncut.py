@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from estanet.io.arrays import Array
-from estanet_train.data.frame_labels import runs
+from estanet_train.data.frame_labels import stretches
 
 Span = tuple[int, int]  # [start, end)
 
@@ -26,7 +26,7 @@ class _Steps:
 
     def __init__(self, labels: Array, background: int | None) -> None:
         shown = np.flatnonzero(labels != background)
-        found = np.array(runs(labels[shown]), int).reshape(-1, 3)
+        found = np.array(stretches(labels[shown]), int).reshape(-1, 3)
         self.frames = len(labels)
         kept = np.flatnonzero(~_later_rounds(found[:, 0]))
         lasts = (
