@@ -3,12 +3,13 @@ import warnings
 import matplotlib
 import numpy as np
 import pytest
+from fontTools.fontBuilder import FontBuilder
+from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
-from estanet.io import plot
-from estanet.io.fonts import fonts_for
+from estanet.io import fonts, plot
 from estanet.verdict import Run, Visit
 from tests.support import make_model
 
@@ -33,20 +34,37 @@ def test_unseen_frames_stay_blank_and_runs_are_drawn(tmp_path):
     assert area(path, second) > 5000
 
 
-@pytest.mark.parametrize("listed", [True, False])
-def test_chinese_names_are_drawn_and_no_setting_changes(tmp_path, monkeypatch, listed):
-    if not (fonts := fonts_for(["洗手"])):
-        pytest.skip("needs a Chinese font")
-    known = [
-        each for each in font_manager.fontManager.ttflist if listed or each.fname != str(fonts[0])
-    ]
-    monkeypatch.setattr(font_manager.fontManager, "ttflist", list(known))
+def write_font(path, letters):
+    """It has no Latin letters, like Droid Sans Fallback, and Matplotlib has never listed it."""
+    pen = TTGlyphPen(None)
+    pen.moveTo((100, 0))
+    pen.lineTo((500, 700))
+    pen.lineTo((900, 0))
+    pen.closePath()
+    font = FontBuilder(1000)
+    font.setupGlyphOrder([".notdef", "sign"])
+    font.setupCharacterMap(dict.fromkeys(map(ord, letters), "sign"))
+    font.setupGlyf({".notdef": TTGlyphPen(None).glyph(), "sign": pen.glyph()})
+    font.setupHorizontalMetrics(dict.fromkeys((".notdef", "sign"), (1000, 100)))
+    font.setupHorizontalHeader(ascent=800, descent=-200)
+    font.setupNameTable({"familyName": path.stem, "styleName": "Regular", "psName": path.stem})
+    font.setupOS2()
+    font.setupPost()
+    font.save(path)
+    return path
+
+
+@pytest.mark.parametrize("suffix", [".png", ".svg", ".pdf"])
+def test_names_in_several_scripts_are_drawn_and_no_setting_changes(tmp_path, monkeypatch, suffix):
+    installed = [write_font(tmp_path / "a.ttf", "洗手"), write_font(tmp_path / "b.ttf", "손")]
+    monkeypatch.setattr(fonts, "_installed", lambda: installed)
+    known = list(font_manager.fontManager.ttflist)
     settings = dict(matplotlib.rcParams.find_all("font"))
     figure = plot.new_figure(2, 1)
-    figure.text(0, 0.5, plot.label("wash 洗手"))
-    plot.save_figure(figure, tmp_path / "plot.png")
+    figure.text(0, 0.5, plot.label("wash 洗手 손"))
+    plot.save_figure(figure, tmp_path / f"plot{suffix}")
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # Matplotlib warns of each letter that it draws as a box
-        figure.savefig(tmp_path / "again.png")
+        figure.savefig(tmp_path / f"again{suffix}")
     assert dict(matplotlib.rcParams.find_all("font")) == settings
     assert font_manager.fontManager.ttflist == known

@@ -25,7 +25,7 @@ RIGHT, NO_BATTERY, SCREW_TOO_FEW = run_with(), run_with(without=2), run_with(SCR
 HAMMERED = (*RIGHT[:4], 7, *RIGHT[4:])
 SHIFT, SHIFT_SEED = (RIGHT, NO_BATTERY, RIGHT), 6
 LONG_SHIFT = (*SHIFT, SCREW_TOO_FEW, HAMMERED)
-_TRAINING = (*[RIGHT] * 6, (0, 7), (0, 1, 7), (0, 1, 2, 3, 7))  # three show the forbidden step
+_TRAINING, _FORBIDDEN = (RIGHT,) * 6, ((0, 7), (0, 1, 7), (0, 1, 2, 3, 7))  # a film each
 _INPUT, _CELL = (48, 64), 8  # pixels
 _MEAN, _SPREAD = 0.5, 0.2
 _CONFIG = """\
@@ -39,7 +39,10 @@ pictures: {days: 1, megabytes: 20}
 
 
 def build(folder: Path, width: int = 640, shift: Sequence[Sequence[int]] = SHIFT) -> Path:
-    """Films, labels, extracts, trains and exports. Gives the config, which is written last."""
+    """Films, labels, extracts, trains and exports. Gives the config, which is written last.
+
+    The forbidden step is taught only if the shift has it.
+    """
     from estanet_bench.demo import assembly_film as film
     from estanet_export.exporter import export
     from estanet_train.data.dataset import Dataset
@@ -58,7 +61,7 @@ def build(folder: Path, width: int = 640, shift: Sequence[Sequence[int]] = SHIFT
     with labels.open("w", newline="", encoding="utf-8") as file:
         table = csv.writer(file)
         table.writerow(["recording", "start", "end", "step", "forbidden"])
-        for number, steps in enumerate(_TRAINING):
+        for number, steps in enumerate(_TRAINING + _FORBIDDEN * (HAMMERED in shift)):
             moments = film.perform([steps], seed=number + (number >= SHIFT_SEED))
             film.write_film(videos / f"run{number}.mp4", moments, min(width, 320))
             for start, end, step in film.label_rows(moments):

@@ -58,13 +58,19 @@ def _choose_fonts(figure: Any) -> None:
         and not all(letter.isascii() or has_letter(usual, letter) for letter in letters)
     }
     fonts = fonts_for(texts.values()) if texts else []
-    families = {Path(entry.fname): entry.name for entry in reversed(manager.fontManager.ttflist)}
-    for text, letters in texts.items() if fonts else ():
-        if all(font in families for font in fonts):  # only listed fonts can share a text
-            text.set_fontfamily([*text.get_fontfamily(), *(families[font] for font in fonts)])
-        else:
-            drawn = [sum(has_letter(font, letter) for letter in letters) for font in fonts]
-            text.get_fontproperties().set_file(fonts[int(np.argmax(drawn))])
+
+    class FromFiles(manager.FontProperties):  # type: ignore[misc, name-defined]
+        """Its families are files. Matplotlib tries each alone, for the letters still missing."""
+
+        def get_file(self) -> str:
+            return str(self.get_family()[0])
+
+        def copy(self) -> "FromFiles":
+            return FromFiles(family=self.get_family(), size=self.get_size())
+
+    for text in texts:
+        files = [str(path) for path in (manager.findfont(text.get_fontproperties()), *fonts)]
+        text.set_fontproperties(FromFiles(family=files, size=text.get_fontsize()))
 
 
 def label(name: str, width: int = 36) -> str:

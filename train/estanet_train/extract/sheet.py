@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
 
-from estanet.io.fonts import fonts_for, has_letter
 from estanet.io.text import for_terminal
 from estanet.video.capture.picture import Picture
+from estanet.video.drawing.lettering import lettering_for
 
 TILE_HEIGHT = 140
 _WIDTH, _GAP, _TEXT = 1500, 12, 14  # pixels
@@ -31,9 +31,9 @@ def thumbnail(picture: Picture) -> Image.Image:
 def save_sheet(tiles: Sequence[Tile], path: Path) -> None:
     captions = ["\n".join(map(for_terminal, tile.caption.split("\n"))) for tile in tiles]
     lines = [line for caption in captions for line in caption.split("\n")]
-    font = _font_for("".join(lines))
+    lettering = lettering_for(tuple(lines), _TEXT)
     strips = [sum(picture.width + 2 for picture in tile.pictures) for tile in tiles]
-    width = _GAP + min(_WIDTH, round(max(*strips, *map(font.getlength, lines))))
+    width = _GAP + min(_WIDTH, round(max(*strips, *map(lettering.width, lines))))
     text = (_TEXT + 4) * max(1 + caption.count("\n") for caption in captions)
     height, columns = text + TILE_HEIGHT + _GAP, max(1, _WIDTH // width)
     places: list[int] = []
@@ -47,17 +47,9 @@ def save_sheet(tiles: Sequence[Tile], path: Path) -> None:
         left, top = _GAP + place % columns * width, _GAP + place // columns * height
         if tile.is_marked:
             draw.rectangle((left - 4, top - 4, left + width - 10, top + height - 9), "orange")
-        draw.text((left, top), caption, "black", font)
+        for number, line in enumerate(caption.split("\n")):
+            lettering.draw(draw, left, top + _TEXT + number * (_TEXT + 4), line, "black")
         for picture in tile.pictures:
             sheet.paste(picture, (left, top + text))
             left += picture.width + 2
     sheet.save(path)
-
-
-def _font_for(text: str) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
-    """The installed font that has most of its letters."""
-    paths = fonts_for([text])
-    best = max(
-        paths, key=lambda path: sum(has_letter(path, each) for each in {*text}), default=None
-    )
-    return ImageFont.truetype(str(best), _TEXT) if best else ImageFont.load_default(_TEXT)

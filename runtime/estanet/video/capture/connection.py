@@ -12,7 +12,7 @@ from estanet.extras import require
 from estanet.video.capture.address import Source
 from estanet.video.capture.decoding import hardware_decoder, open_input
 from estanet.video.capture.pipe import Pipe, raw_format
-from estanet.video.capture.tls import distrust, tls_options
+from estanet.video.capture.tls import distrust, playlist_opener, tls_options
 
 if TYPE_CHECKING:
     from av.container import InputContainer
@@ -115,4 +115,9 @@ def _stream(source: Source) -> dict[str, Any]:
         options, timeouts = options | _WEB, _SEGMENT_TIMEOUTS
     elif source.scheme in ("rtsp", "rtsps"):
         options |= _RTSP | {"rtsp_transport": source.transport or "tcp"}
-    return {"file": source.location, "container_options": options, "timeout": timeouts}
+    target = {"file": source.location, "container_options": options, "timeout": timeouts}
+    if source.certificate and source.location.partition("?")[0].lower().endswith(".m3u8"):
+        opener = playlist_opener(source, checks_name="verifyhost" not in options)
+        options["http_persistent"] = "0"
+        return target | {"format": "hls", "io_open": opener}
+    return target

@@ -1,11 +1,16 @@
 """Which certificates a camera may show. FFmpeg checks them, but gives no reason for a refusal."""
 
 import errno
+import io
 import socket
 import ssl
+from base64 import b64encode
+from collections.abc import Callable
+from http.client import HTTPException
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import unquote_to_bytes, urlsplit
+from urllib.request import Request, urlopen
 
 from estanet.errors import InputError
 from estanet.video.capture.address import TLS_PORTS, Source
@@ -37,6 +42,27 @@ def tls_options(source: Source) -> dict[str, str]:
         cause = f"{source.certificate} does not vouch for it ({_reason(error)})"
         raise ConnectionRefusedError(errno.ECONNREFUSED, cause) from None
     return options
+
+
+def playlist_opener(source: Source, checks_name: bool) -> Callable[..., io.BytesIO]:
+    """`io_open` for HLS. FFmpeg would forget the certificate when it fetches a segment."""
+    context = _context(source.certificate)
+    context.check_hostname = checks_name
+
+    def fetch(url: str, *_: object) -> io.BytesIO:
+        parts = urlsplit(url)
+        login, _at, host = parts.netloc.rpartition("@")
+        request = Request(parts._replace(scheme="https", netloc=host).geturl())
+        if login:
+            password = b64encode(unquote_to_bytes(login)).decode()
+            request.add_unredirected_header("Authorization", f"Basic {password}")
+        try:
+            with urlopen(request, timeout=_TIMEOUT, context=context) as answer:
+                return io.BytesIO(answer.read())
+        except (OSError, HTTPException):  # PyAV would print it; an empty file is a break too
+            return io.BytesIO()
+
+    return fetch
 
 
 def distrust(source: Source) -> str | None:
