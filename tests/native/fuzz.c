@@ -1,4 +1,4 @@
-/* libFuzzer's entry. An input stands in for weights.bin, rules.bin or a snapshot of the bundle in
+/* libFuzzer's entry. An input stands in for a .bin file or a snapshot of the bundle in
  * FUZZ_BUNDLE, by its signature. Checksums are put right first, or every change would stop there.
  */
 #include "check.h"
@@ -6,13 +6,15 @@
 
 #define CHECKSUM_AT 12
 #define CHECKED_FROM 16
+#define PICTURES_FROM 48 /* in a snapshot with pictures */
 
-static File weights, rules;
+static File weights, rules, extractor;
 static estanet_model *intact;
 
 static uint32_t seal(File file) {
     if (file.size < CHECKED_FROM) return 0;
-    uint32_t checksum = estanet_crc32(file.bytes + CHECKED_FROM, file.size - CHECKED_FROM);
+    size_t from = file.bytes[7] == 'V' && file.size >= PICTURES_FROM ? PICTURES_FROM : CHECKED_FROM;
+    uint32_t checksum = estanet_crc32(file.bytes + from, file.size - from);
     memcpy(file.bytes + CHECKSUM_AT, &checksum, sizeof checksum);
     return checksum;
 }
@@ -29,6 +31,13 @@ static void use(const estanet_model *model, const File *snapshot) {
     if (snapshot) estanet_restore(stream, snapshot->bytes, snapshot->size);
     const estanet_record *record;
     if (!snapshot) estanet_set_continuous(stream);
+    static uint8_t rgb[23 * 31 * 3];
+    for (int t = 0; t < 3 && info->takes_pictures;
+         t++) { /* refused if its features are not finite */
+        for (size_t i = 0; i < sizeof rgb; i++) rgb[i] = (uint8_t)(i * i / 99 * (size_t)t);
+        estanet_step_picture(stream, &(estanet_picture){.width = 31, .height = 23, .planes = {rgb}},
+                             &verdict);
+    }
     float *frame = malloc((size_t)info->feature_dim * sizeof *frame);
     for (int t = 0; t <= 6; t++) {
         for (int i = 0; i < info->feature_dim; i++) frame[i] = (float)((t / 2 * 5 + i * 3) % 7 - 3);
@@ -48,13 +57,26 @@ static void use(const estanet_model *model, const File *snapshot) {
     estanet_stream_free(stream);
 }
 
-static void load_and_use(File some_weights, File some_rules) {
+static void load_and_use(File some_weights, File some_rules, File some_extractor) {
     estanet_model *model;
-    if (estanet_model_load_memory(some_weights.bytes, some_weights.size, some_rules.bytes,
-                                  some_rules.size, 1, &model) != ESTANET_OK)
+    if (estanet_model_load_memory_with_extractor(
+            some_weights.bytes, some_weights.size, some_rules.bytes, some_rules.size,
+            some_extractor.bytes, some_extractor.size, 1, &model) != ESTANET_OK)
         return;
     use(model, NULL);
     estanet_model_free(model);
+}
+
+/* A copy of the rules that names another file's checksum, `at` bytes into a section. */
+static File rules_naming(const char *section, size_t at, uint32_t checksum) {
+    Container file = {.name = "rules", .bytes = rules.bytes, .size = rules.size};
+    CHECK(estanet_container_check(&file, "ESTANETR", true) == ESTANET_OK);
+    File copy = copy_of(rules.bytes, rules.size);
+    size_t size;
+    const char *found = estanet_container_find(&file, section, &size);
+    if (found) memcpy(copy.bytes + (found - rules.bytes) + at, &checksum, sizeof checksum);
+    seal(copy);
+    return copy;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
@@ -62,19 +84,18 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         weights = read_file(getenv("FUZZ_BUNDLE"), "weights.bin");
         rules = read_file(getenv("FUZZ_BUNDLE"), "rules.bin");
         CHECK(estanet_model_load(getenv("FUZZ_BUNDLE"), 1, &intact) == ESTANET_OK);
+        if (estanet_model_info(intact)->takes_pictures)
+            extractor = read_file(getenv("FUZZ_BUNDLE"), "extractor.bin");
     }
     File input = copy_of(data, size);
     uint32_t checksum = seal(input);
     char kind = size >= 8 ? (char)data[7] : 'S';
     if (kind == 'R') {
-        load_and_use(weights, input);
-    } else if (kind == 'W') {
-        File matching = copy_of(rules.bytes, rules.size);
-        uint64_t settings; /* the first section; the weights' checksum is its eighth number */
-        memcpy(&settings, matching.bytes + 64 + 48, sizeof settings);
-        memcpy(matching.bytes + settings + 7 * 4, &checksum, sizeof checksum);
-        seal(matching);
-        load_and_use(input, matching);
+        load_and_use(weights, input, extractor);
+    } else if (kind == 'W' || kind == 'X') {
+        File matching = kind == 'W' ? rules_naming("settings", 7 * 4, checksum)
+                                    : rules_naming("extractor", 0, checksum);
+        load_and_use(kind == 'W' ? input : weights, matching, kind == 'X' ? input : extractor);
         free(matching.bytes);
     } else {
         use(intact, &input);

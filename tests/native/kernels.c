@@ -79,6 +79,48 @@ static void test_norm(const Kernel *kernel, const Kernel *plain, int width) {
     CHECK(memcmp(got, wanted, width * sizeof(float)) == 0);
 }
 
+/* Against the definition. Each lane of 16 bits gets weights that add up to export's limit. */
+static void test_layer(const Kernel *kernel, int width) {
+    enum { OUTPUTS = 3 * STRIP, MOST_INPUTS = 25 };
+    int inputs = padded(width), count = 1 + width % MOST_INPUTS;
+    bool extreme = width % 3 == 0;
+    int8_t *weights = (int8_t *)panels;
+    static uint8_t x[MOST_INPUTS * (MOST_COLUMNS + GROUP)];
+    static float y[MOST_INPUTS][OUTPUTS];
+    Range ranges[MOST_INPUTS];
+    for (int i = 0; i < OUTPUTS * inputs; i++) {
+        int largest = (i / (STRIP * QUAD) % 4 ? 0 : 127) + (i / (STRIP * QUAD) % 4 == 1 ? 2 : 0);
+        weights[i] = (int8_t)(extreme ? (i / QUAD % 2 ? largest : -largest) : (int)(32 * noise()));
+    }
+    for (int i = 0; i < count * inputs; i++) x[i] = (uint8_t)(extreme ? 127 : 64 + 63 * noise());
+    for (int i = 0; i < count; i++) ranges[i] = (Range){noise(), noise()};
+    Layer layer = {OUTPUTS,          width,  OUTPUTS / STRIP, inputs, scales,
+                   scales + OUTPUTS, biases, weights};
+    kernel->product(&layer, x, ranges, count, y[0]);
+    for (int i = 0; i < count; i++)
+        for (int row = 0; row < OUTPUTS; row++) {
+            const int8_t *own = weights + row / STRIP * STRIP * inputs + row % STRIP * QUAD;
+            int total = 0;
+            for (int j = 0; j < inputs; j++)
+                total += own[j / QUAD * STRIP * QUAD + j % QUAD] * x[i * inputs + j];
+            double scaled = (double)total * scales[row] * ranges[i].step;
+            double wanted = scaled + (double)layer.sums[row] * ranges[i].low + biases[row];
+            CHECK(fabs(y[i][row] - wanted) < 1e-6 * (1 + fabs(scaled)));
+        }
+}
+
+static void test_activations(const Kernel *kernel, int width) {
+    float x[MOST_COLUMNS + STRIP], gated[MOST_COLUMNS], shares[MOST_COLUMNS + STRIP];
+    double total = 0;
+    for (int i = 0; i < width; i++) total += exp(shares[i] = gated[i] = x[i] = 9 * noise());
+    kernel->gelu(gated, width);
+    kernel->softmax(shares, width);
+    for (int i = 0; i < width; i++) {
+        CHECK(fabs(gated[i] - x[i] * (1 + erf(x[i] / sqrt(2))) / 2) < 5e-4);
+        CHECK(fabs(shares[i] - exp(x[i]) / total) < 1e-6);
+    }
+}
+
 int main(void) {
     int count = 0;
     while (estanet_kernel_at(count)) count++;
@@ -88,6 +130,8 @@ int main(void) {
         for (int width = 1; width <= MOST_COLUMNS; width++) {
             for (int type = FP32; type <= INT8; type++) test_products(kernel, plain, type, width);
             test_gates(kernel, width);
+            test_layer(kernel, width);
+            test_activations(kernel, width);
             test_norm(kernel, plain, width);
         }
         puts(kernel->name);

@@ -4,12 +4,16 @@ import platform
 import re
 import shutil
 import subprocess
+from functools import partial
 
 import numpy as np
 import pytest
 
+import estanet
 from estanet import _core
 from tests.support import ROOT, expected_lines, program
+from tests.video.networks import seeing_bundle, small_student, small_transformer
+from tests.video.support import scene
 
 NATIVE = ROOT / "runtime" / "native"
 STORED = ROOT / "tests/fixtures/v1/bundle"  # compressed, with the order check
@@ -61,6 +65,13 @@ def arm(tmp_path_factory):
     return build(ROOT / "tests/native", folder, ARM, "-DCMAKE_BUILD_TYPE=Release")
 
 
+@pytest.fixture(scope="module")
+def seeing(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("seeing")
+    makers = small_student, partial(small_transformer, 24, 2, 7)
+    return [seeing_bundle(folder / str(number), make) for number, make in enumerate(makers)]
+
+
 def test_every_kernel_equals_plain_c(sanitized):
     assert run(sanitized / "kernels").split() == _core.kernels()
 
@@ -79,6 +90,19 @@ def test_arm_kernels_equal_plain_c_and_this_machine(arm, sanitized, bundles, cpu
         np.testing.assert_allclose(emulated, logits(run(sanitized / "api", bundle))[1], atol=1e-5)
 
 
+def test_pictures_of_odd_sizes_under_sanitizers(sanitized, seeing):
+    for bundle in seeing:
+        assert logits(run(sanitized / "pictures", bundle, 150))[0] == _core.kernels()[0]
+
+
+def test_pictures_give_the_same_on_arm(arm, sanitized, seeing):
+    for bundle in seeing:
+        here = logits(run(sanitized / "pictures", bundle, 0))[1]
+        for cpu in ("max", "cortex-a72"):
+            emulated = logits(run(*QEMU, cpu, arm / "pictures", bundle, 0))[1]
+            np.testing.assert_allclose(emulated, here, atol=1e-5)
+
+
 @pytest.fixture(scope="module")
 def example(installed, tmp_path_factory):
     flags = "-DCMAKE_C_FLAGS=-Wall -Wextra -Werror", f"-DCMAKE_PREFIX_PATH={installed}"
@@ -93,6 +117,30 @@ def test_c_example_gives_the_runtime_verdicts(example, tea_bundle, tea_data, nam
     assert any(line.endswith("skipped,add the tea bag") for line in lines)
 
 
+def test_c_example_takes_raw_pictures(example, seeing):
+    images = np.array([scene(tick / 4, (47, 63)) for tick in range(24)])
+    for bundle in seeing:
+        lines = run(example / "watch", bundle, "rgb24", "63x47", input=images.tobytes())
+        verdicts = list(map(estanet.load(bundle).stream().step_image, images))
+        expected = [f"{v.frame},{v.step},{int(v.error)},{v.votes}" for v in verdicts]
+        assert [line for line in lines.splitlines() if not line.startswith("alert")] == expected
+
+
+@pytest.mark.parametrize(
+    ("arguments", "size", "words"),
+    [
+        (("nv12", "4x4"), 25, "ends inside a frame"),
+        (("p010", "4x4"), 24, "usage"),
+        (("nv12", "0x4"), 24, "usage"),
+        (("nv12", "4x4", "0.5,0,0.6,1"), 24, "region"),
+    ],
+)
+def test_c_example_refuses_what_does_not_fit(example, seeing, arguments, size, words):
+    line = [example / "watch", seeing[0], *arguments]
+    result = subprocess.run(line, input=bytes(size), capture_output=True)
+    assert (result.returncode, words in result.stderr.decode()) == (2, True)
+
+
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="emulates older x86 CPUs")
 @pytest.mark.parametrize("cpu", ["Nehalem", "Haswell"])
 def test_one_build_runs_on_older_x86(example, tea_bundle, tea_data, cpu):
@@ -104,7 +152,7 @@ def test_one_build_runs_on_older_x86(example, tea_bundle, tea_data, cpu):
 
 def test_libraries_export_only_their_own_symbols(installed):
     header = (installed / "include/estanet.h").read_text()
-    declared = set(re.findall(r"^ESTANET_API .*?(\w+)\(", header, re.MULTILINE))
+    declared = set(re.findall(r"^ESTANET_API [^(]*?(\w+)\(", header, re.MULTILINE))
     shared = run("nm", "-D", "--defined-only", "-j", installed / "lib/libestanet.so")
     assert set(shared.split()) == declared
     static = run("nm", "-g", "--defined-only", "-j", installed / "lib/libestanet.a").split()

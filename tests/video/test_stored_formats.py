@@ -24,9 +24,12 @@ def test_stored_data_and_checkpoint_still_give_the_extractor(stored, tmp_path):
     succeeded(call("estanet-train", stored / "data", "-o", tmp_path / "new", "--epochs", 1))
     for checkpoint in (tmp_path / "new", stored / "checkpoint"):
         succeeded(call("estanet-export", checkpoint, "-o", tmp_path / "bundle"))
-        scores = []
+        scores, steps = [], []
         for source in ("videos/one.mp4", "data/features/one.npy"):
             table = tmp_path / "frames.csv"
             succeeded(call("estanet-run", tmp_path / "bundle", stored / source, "--frames", table))
             scores.append([float(row["score"]) for row in read_rows(table)])
-        np.testing.assert_allclose(*scores, atol=1e-3)
+            steps.append([row["step"] for row in read_rows(table)])
+        assert steps[0] == steps[1]
+        # Version 2's features came from another scaler, whose rounding settled ties among patches.
+        np.testing.assert_allclose(*scores, atol=3e-3 if stored.parent.name == "v2" else 1e-3)

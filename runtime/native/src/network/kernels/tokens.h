@@ -54,7 +54,7 @@ static void normalise(const float *restrict x, const float *restrict gains, floa
     for (int i = 0; i < width; i++) y[i] = (x[i] - mean) * inverse * gains[i];
 }
 
-/* x times the normal distribution's function, which a logistic one follows within 5e-4 of x. */
+/* In its form with tanh, which is within 5e-4. */
 static void gelu(float *x, int count) {
     for (int i = 0; i < count; i++) {
         float power = x[i] * (-LOG2_E * 1.5957691f - LOG2_E * 0.0713548f * (x[i] * x[i]));
