@@ -1,0 +1,1 @@
+"""The WebAssembly core in Chromium, against native and onnxruntime-web."""

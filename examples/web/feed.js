@@ -1,0 +1,158 @@
+// Pictures from the camera or a video file, at the model's rate.
+
+/**
+ * @typedef {object} Taker
+ * @property {number} fps
+ * @property {(picture: Promise<ImageBitmap>, frames: number) => Promise<void>} picture
+ * @property {(seconds: number) => void} gap
+ * @property {(problem?: Error) => void} ended
+ */
+
+const MOST_WAITING = 2; // pictures; more would only make an alert late
+
+/** @type {Record<string, string>} */
+const CAMERA_PROBLEMS = {
+  NotAllowedError:
+    "the camera was refused; allow it for this site in the browser's settings, or open a video",
+  NotFoundError: "this device has no camera; open a video instead",
+  NotReadableError: "the camera is busy; close the other app that uses it",
+};
+
+/**
+ * @param {"environment" | "user"} facingMode
+ * @returns {Promise<MediaStream>}
+ */
+export async function openCamera(facingMode) {
+  if (!navigator.mediaDevices)
+    throw new Error("a browser gives the camera only to an https:// address, or to localhost");
+  // A mode of the camera's own, since a cropped picture would be unlike the training videos.
+  const video = { facingMode, width: { ideal: 640 }, resizeMode: "none" };
+  return navigator.mediaDevices.getUserMedia({ video }).catch((cause) => {
+    throw new Error(CAMERA_PROBLEMS[cause.name] ?? `the camera did not open (${cause.message})`);
+  });
+}
+
+/**
+ * Plays the source in `video`, and feeds the taker until the signal.
+ * @param {HTMLVideoElement} video
+ * @param {MediaStream | File} source
+ * @param {Taker} taker
+ * @param {AbortSignal} signal
+ */
+export function feed(video, source, taker, signal) {
+  if (source instanceof File) feedFile(video, source, taker, signal);
+  else feedCamera(video, source, taker, signal);
+}
+
+/**
+ * A camera does not wait: pictures that the model has no time for are passed over.
+ * @param {HTMLVideoElement} video
+ * @param {MediaStream} camera
+ * @param {Taker} taker
+ * @param {AbortSignal} signal
+ */
+function feedCamera(video, camera, taker, signal) {
+  const [track] = camera.getVideoTracks();
+  let framesDue = frameClock(taker.fps, 0.5);
+  let hiddenAt = Date.now(); // performance.now() stands still while some phones sleep
+  let waiting = 0;
+  const play = () => video.play().catch(() => {}); // it fails only when Stop comes first
+
+  eachFrame(video, signal, async (now, { captureTime }) => {
+    const isFree = waiting < MOST_WAITING && !document.hidden;
+    const frames = isFree ? framesDue((captureTime ?? now) / 1000) : 0;
+    if (!frames) return;
+    waiting++;
+    await taker.picture(createImageBitmap(video), frames);
+    waiting--;
+  });
+  const changed = () => {
+    if (document.hidden) {
+      hiddenAt = Date.now();
+      return;
+    }
+    taker.gap(Math.max(0, Date.now() - hiddenAt) / 1000);
+    framesDue = frameClock(taker.fps, 0.5);
+    play();
+  };
+  const lost = () => taker.ended(new Error("the camera stopped; check it, and start again"));
+  document.addEventListener("visibilitychange", changed, { signal });
+  track.addEventListener("ended", lost, { signal });
+  signal.addEventListener("abort", () => {
+    track.stop();
+    video.srcObject = null;
+  });
+  video.srcObject = camera;
+  play();
+}
+
+/**
+ * A file waits for a slow model or a hidden tab, so that nothing in it is missed.
+ * @param {HTMLVideoElement} video
+ * @param {File} file
+ * @param {Taker} taker
+ * @param {AbortSignal} signal
+ */
+function feedFile(video, file, taker, signal) {
+  const framesDue = frameClock(taker.fps, 0.02);
+  let waiting = 0;
+  const pace = () => {
+    if (waiting >= MOST_WAITING || document.hidden) video.pause();
+    else if (video.paused && !video.ended && !signal.aborted) video.play().catch(() => {});
+  };
+  const refuse = () =>
+    taker.ended(new Error(`this browser cannot play ${file.name}; try an MP4 or a WebM file`));
+
+  eachFrame(video, signal, async (_, { mediaTime }) => {
+    const frames = framesDue(mediaTime);
+    if (!frames) return;
+    const taken = taker.picture(createImageBitmap(video), frames);
+    waiting++;
+    pace();
+    await taken;
+    waiting--;
+    pace();
+  });
+  document.addEventListener("visibilitychange", pace, { signal });
+  video.addEventListener("loadeddata", () => video.videoWidth || refuse(), { signal });
+  video.addEventListener("error", refuse, { signal });
+  video.addEventListener("ended", () => taker.ended(), { signal });
+  signal.addEventListener("abort", () => {
+    URL.revokeObjectURL(video.src);
+    video.removeAttribute("src");
+    video.load();
+  });
+  video.src = URL.createObjectURL(file);
+  pace();
+}
+
+/**
+ * @param {HTMLVideoElement} video
+ * @param {AbortSignal} signal
+ * @param {VideoFrameRequestCallback} take
+ */
+function eachFrame(video, signal, take) {
+  video.requestVideoFrameCallback((now, frame) => {
+    if (signal.aborted) return;
+    eachFrame(video, signal, take);
+    take(now, frame);
+  });
+}
+
+/**
+ * Says how many of the model's frames a picture stands for, from its time in seconds.
+ * @param {number} fps
+ * @param {number} slack the part of a frame by which a picture may be early. It may be late by a
+ *   little more than the rest, so that jitter does not make single frames into nones and twos.
+ */
+function frameClock(fps, slack) {
+  /** @type {number | undefined} */
+  let reached;
+  return (/** @type {number} */ seconds) => {
+    reached ??= seconds * fps - 1;
+    const elapsed = seconds * fps - reached;
+    const frames = elapsed + slack < 1 ? 0 : Math.max(1, Math.floor(elapsed + slack / 2));
+    reached += frames;
+    return frames;
+  };
+}

@@ -1,0 +1,68 @@
+"""`make web`: compiles the C core to WebAssembly, packs the npm package, and completes the app."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+ROOT, NATIVE = HERE.parents[1], HERE.parent / "native"
+PACKAGE = ROOT / "build/web/package"
+APP = ROOT / "examples/web"
+
+# What Safari 16.4, Chrome 91, Firefox 89 and Node 18 all run.
+_CPU = "mvp+simd128+bulk_memory+sign_ext+nontrapping_fptoint+mutable_globals"
+# Newer ones also have relaxed SIMD, and with it a product of bytes that is twice as fast.
+_CORES = {"core.wasm": _CPU, "core-relaxed.wasm": f"{_CPU}+relaxed_simd"}
+_COMPILE = [
+    *(sys.executable, "-m", "ziglang", "cc", "-target", "wasm32-wasi", "-std=gnu11", "-O3", "-s"),
+    *("-Wall", "-Wextra", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"),
+    *(f"-I{NATIVE / 'include'}", f"-I{NATIVE / 'src'}"),
+]
+_AS_THEY_ARE = ("set_continuous", "prepare", "reset", "snapshot", "restore")
+_LINK = [
+    *("-mexec-model=reactor", "-Wl,-z,stack-size=1048576"),
+    *(f"-Wl,--export=estanet_{name}" for name in _AS_THEY_ARE),
+]
+
+
+def compile_core(output: Path, cpu: str) -> None:
+    """Only the kernel is compiled for `cpu`, since zig would build its libc again for each."""
+    kernels, kernel = NATIVE / "src/network/kernels", PACKAGE.with_name("kernel.o")
+    subprocess.run([*_COMPILE, f"-mcpu={cpu}", "-c", kernels / "wasm.c", "-o", kernel], check=True)
+    sources = [path for path in sorted((NATIVE / "src").rglob("*.c")) if path.parent != kernels]
+    sources += [kernels / "scalar.c", HERE / "binding.c", kernel]
+    subprocess.run([*_COMPILE, f"-mcpu={_CPU}", *_LINK, *sources, "-o", output], check=True)
+
+
+def project_version() -> str:
+    settings = (ROOT / "pyproject.toml").read_text(encoding="utf-8")
+    return str(re.findall(r'^version = "(.+)"', settings, re.MULTILINE)[0])
+
+
+def main() -> None:
+    version = project_version()
+    shutil.rmtree(PACKAGE, ignore_errors=True)
+    shutil.copytree(HERE / "estanet", PACKAGE / "estanet")
+    for name, cpu in _CORES.items():
+        compile_core(PACKAGE / "estanet" / name, cpu)
+    manifest = json.loads((HERE / "package.json").read_bytes()) | {"version": version}
+    (PACKAGE / "package.json").write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
+    shutil.copy(ROOT / "LICENSE", PACKAGE)
+    shutil.copy(ROOT / "docs/browser.md", PACKAGE / "README.md")
+
+    packed = ROOT / "dist" / f"estanet-{version}.tgz"
+    packed.parent.mkdir(exist_ok=True)
+    with tarfile.open(packed, "w:gz") as archive:
+        archive.add(PACKAGE, "package")
+    shutil.rmtree(APP / "estanet", ignore_errors=True)
+    shutil.copytree(PACKAGE / "estanet", APP / "estanet")
+    print(f"The package is {packed.relative_to(ROOT)} ({packed.stat().st_size / 1000:.0f} kB).")
+    print(f"The app is {APP.relative_to(ROOT)}: put a bundle in it as model.estanet, and serve it.")
+
+
+if __name__ == "__main__":
+    main()

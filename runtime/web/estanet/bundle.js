@@ -1,0 +1,127 @@
+// A bundle's model.json, and the files that the core needs (docs/formats.md).
+
+import { BundleError, InputError } from "./errors.js";
+import { folderUrl, readUrl } from "./files.js";
+
+/** @import {BundleFiles, Source} from "./types.js" */
+/** @typedef {Uint8Array<ArrayBuffer>} Bytes */
+
+const FORMAT_VERSION = 3;
+const MANIFEST = "model.json";
+const CURE = "copy or export the bundle again";
+
+/**
+ * @param {Source} source
+ * @returns {Promise<BundleFiles>}
+ */
+export async function readBundle(source) {
+  const read = await readerOf(source);
+  /** @type {BundleFiles} */
+  const files = { [MANIFEST]: await read(MANIFEST) };
+  const listed = (await checkedManifest(files[MANIFEST])).files;
+  const names = ["weights.bin", "rules.bin", ...(listed["extractor.bin"] ? ["extractor.bin"] : [])];
+  await Promise.all(
+    names.map(async (name) => {
+      if (!listed[name]) throw new BundleError(`${MANIFEST} lists no ${name}; ${CURE}`);
+      const bytes = await read(name);
+      if (bytes.length < listed[name].bytes) throw new BundleError(`${name} is cut short; ${CURE}`);
+      await checkSum(name, bytes, listed[name].sha256);
+      files[name] = bytes;
+    }),
+  );
+  return files;
+}
+
+/** @param {BundleFiles} files */
+export const manifestOf = (files) => JSON.parse(new TextDecoder().decode(files[MANIFEST]));
+
+/**
+ * @param {Source} source
+ * @returns {Promise<(name: string) => Promise<Bytes>>}
+ */
+async function readerOf(source) {
+  if (typeof source === "string" || source instanceof URL) {
+    const folder = await folderUrl(source);
+    return (name) =>
+      readUrl(new URL(name + folder.search, folder)).catch((cause) => {
+        const why = cause.code === "ENOENT" ? "there is no such file" : cause.message;
+        const cure = name === MANIFEST ? "give the folder that estanet-export wrote" : CURE;
+        const place = folder.protocol === "file:" ? `${source}/` : folder.pathname;
+        throw new BundleError(`cannot read ${place}${name}: ${why}; ${cure}`, { cause });
+      });
+  }
+  if (typeof source !== "object" || !source)
+    throw new InputError(`${source} is not a bundle; give its address, or its files`);
+  const given =
+    Symbol.iterator in source
+      ? Object.fromEntries(Array.from(source, (file) => [file.name, file]))
+      : source;
+  return async (name) => {
+    const file = given[name];
+    if (!file) throw new BundleError(`${name} is missing; give all the files of the bundle`);
+    if (file instanceof Uint8Array) return file;
+    return new Uint8Array(file instanceof Blob ? await file.arrayBuffer() : file);
+  };
+}
+
+/** @param {Bytes} bytes */
+async function checkedManifest(bytes) {
+  const text = new TextDecoder().decode(bytes);
+  let manifest;
+  try {
+    manifest = JSON.parse(text);
+  } catch {
+    // It is refused below.
+  }
+  if (manifest?.format_version > FORMAT_VERSION)
+    throw new BundleError(
+      `${MANIFEST} has format version ${manifest.format_version}, ` +
+        `newer than this release's ${FORMAT_VERSION}; upgrade estanet`,
+    );
+  if (!manifest?.files) throw new BundleError(`${MANIFEST} is cut short or damaged; ${CURE}`);
+  await checkSum(MANIFEST, new TextEncoder().encode(checksummedText(text)), manifest.checksum);
+  return manifest;
+}
+
+/**
+ * The text that the manifest's own checksum is of: all but that, with sorted keys, as Python
+ * spaces it. Strings and numbers keep their spelling, since JavaScript would write 10.0 as 10.
+ * @param {string} text
+ */
+function checksummedText(text) {
+  const tokens = /"(?:[^"\\]|\\.)*"|[^\s{}[\],:]+/g;
+  /** @type {(value: any) => string} */
+  const written = (value) => {
+    if (typeof value === "string") return value;
+    if (Array.isArray(value)) return `[${value.map(written).join(", ")}]`;
+    const keys = Object.keys(value).sort((a, b) => byCodePoint(JSON.parse(a), JSON.parse(b)));
+    return `{${keys.map((key) => `${key}: ${written(value[key])}`).join(", ")}}`;
+  };
+  const spelt = JSON.parse(text.replace(tokens, (token) => JSON.stringify(token)));
+  delete spelt['"checksum"'];
+  return written(spelt);
+}
+
+/**
+ * @param {string} a
+ * @param {string} b
+ */
+function byCodePoint(a, b) {
+  let at = 0;
+  while (at < a.length && a[at] === b[at]) at++;
+  return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1);
+}
+
+/**
+ * A page on plain HTTP has no SHA-256. There, the core's own checksums of its files must do.
+ * @param {string} name
+ * @param {Bytes} bytes
+ * @param {string} stated
+ */
+async function checkSum(name, bytes, stated) {
+  const digest = await globalThis.crypto?.subtle?.digest("SHA-256", bytes);
+  if (!digest) return;
+  const found = Array.from(new Uint8Array(digest), (byte) => byte.toString(16).padStart(2, "0"));
+  if (found.join("") !== stated)
+    throw new BundleError(`${name} was altered: its checksum differs; ${CURE}`);
+}

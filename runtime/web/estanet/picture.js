@@ -1,0 +1,120 @@
+// From whatever stepImage is given to what estanet_picture holds.
+
+import { InputError } from "./errors.js";
+
+/** @import {Image, Picture, Region} from "./types.js" */
+
+// In the order of estanet.h's numbers. For the last two, 0 is the usual.
+const PIXELS = ["rgb", "bgr", "rgba", "bgra", "grey", "nv12", "nv21", "i420", "yuyv"];
+const MATRICES = [undefined, "bt601", "bt709", "bt2020"];
+const RANGES = [undefined, "limited", "full"];
+/** @type {Record<number, string>} */
+const BY_CHANNELS = { 1: "grey", 3: "rgb", 4: "rgba" };
+
+/** @type {OffscreenCanvasRenderingContext2D | null | undefined} */
+let pen;
+
+/**
+ * The bytes, and binding.c's arguments from `second` to `range`.
+ * @param {Image} image
+ */
+export function describe(image) {
+  /** @type {Picture} */
+  const picture = typeof image === "object" && image && "data" in image ? image : drawn(image);
+  const { data, width, height, turns = 0 } = picture;
+  if (!ArrayBuffer.isView(data) || data.BYTES_PER_ELEMENT !== 1)
+    throw new InputError("a picture's data is a Uint8Array or a Uint8ClampedArray");
+  checkWhole("width", width, 1);
+  checkWhole("height", height, 1);
+  checkWhole("turns", turns, 0);
+  const pixels = picture.pixels ?? BY_CHANNELS[data.length / (width * height)] ?? "rgb";
+  const layout = numberOf("pixels", pixels, PIXELS);
+  const [first, second = 0, third = 0] = planeSizes(pixels, width, height);
+  if (data.length !== first + second + third)
+    throw new InputError(
+      `a ${width}×${height} ${pixels} picture has ${first + second + third} bytes, ` +
+        `not ${data.length}; check its width, height and pixels`,
+    );
+  const colour = [
+    numberOf("matrix", picture.matrix, MATRICES),
+    numberOf("range", picture.range, RANGES),
+  ];
+  const shape = [layout, width, height, turns, picture.mirrored ? 1 : 0];
+  return { data, values: [first, first + second, ...shape, ...colour] };
+}
+
+/**
+ * @param {string} name
+ * @param {number} value
+ * @param {number} least
+ */
+export function checkWhole(name, value, least) {
+  if (value !== (value | 0) || value < least)
+    throw new InputError(`${name} is ${value}; it must be a whole number, ${least} or more`);
+}
+
+/**
+ * Four numbers for the core, which checks that they lie in the picture. Zeros are the bundle's own.
+ * @param {Region | undefined} region
+ */
+export function regionValues(region) {
+  if (region == null) return [0, 0, 0, 0];
+  if (region.length === 4 && Array.from(region).every(Number.isFinite) && region[2] > 0)
+    return [...region];
+  throw new InputError(
+    `the region is ${region}; give [x, y, width, height] as fractions of the picture`,
+  );
+}
+
+/**
+ * @param {string} name
+ * @param {string | undefined} value
+ * @param {(string | undefined)[]} choices
+ */
+function numberOf(name, value, choices) {
+  if (choices.includes(value)) return choices.indexOf(value);
+  throw new InputError(`${name} is ${value}; use one of: ${choices.filter(Boolean).join(", ")}`);
+}
+
+/**
+ * @param {string} pixels
+ * @param {number} width
+ * @param {number} height
+ */
+function planeSizes(pixels, width, height) {
+  const area = width * height;
+  const pairs = Math.ceil(width / 2);
+  const quarter = pairs * Math.ceil(height / 2);
+  if (pixels === "i420") return [area, quarter, quarter];
+  if (pixels === "nv12" || pixels === "nv21") return [area, 2 * quarter];
+  if (pixels === "yuyv") return [4 * pairs * height];
+  return [area * (pixels === "grey" ? 1 : pixels.length)];
+}
+
+/**
+ * Drawing turns a phone's video upright, and applies its colour matrix.
+ * @param {any} source
+ */
+function drawn(source) {
+  const width = source?.videoWidth ?? source?.naturalWidth ?? source?.displayWidth ?? source?.width;
+  const height =
+    source?.videoHeight ?? source?.naturalHeight ?? source?.displayHeight ?? source?.height;
+  if (width === undefined || typeof OffscreenCanvas === "undefined")
+    throw new InputError(
+      "this is not a picture; give {data, width, height}, or in a browser a video, canvas or image",
+    );
+  if (!width || !height || source.readyState < 2)
+    throw new InputError("the video or image has no picture yet; wait until it has loaded");
+  pen ??= new OffscreenCanvas(width, height).getContext("2d", { willReadFrequently: true });
+  if (!pen) throw new InputError("this browser gives no canvas; give {data, width, height}");
+  if (pen.canvas.width !== width || pen.canvas.height !== height)
+    Object.assign(pen.canvas, { width, height });
+  pen.globalCompositeOperation = "copy";
+  try {
+    pen.drawImage(source, 0, 0, width, height);
+    return pen.getImageData(0, 0, width, height);
+  } catch (cause) {
+    pen = undefined; // another site's picture spoils a canvas for good
+    throw new InputError(`cannot read the picture: ${cause}`, { cause });
+  }
+}
