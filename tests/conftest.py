@@ -1,4 +1,6 @@
+import ctypes
 import os
+import sys
 
 import pytest
 from hypothesis import settings
@@ -10,7 +12,10 @@ os.environ["ESTANET_EXPORT_ENGINES"] = "0"  # only tests/gpu has exports build T
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 from estanet_bench.demo.synthetic import write_dataset
-from tests.support import call, make_bundle, succeeded
+from tests.support import PREPARED, export_tea, make_bundle, train_tea
+
+if sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"):
+    vars(sys.modules["_winapi"]).pop("CopyFile2", None)  # Wine 8 aborts in it; shutil does without
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -33,16 +38,13 @@ def tea_data(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def tea_checkpoint(tea_data, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("checkpoint")
-    succeeded(
-        call("estanet-train", tea_data, "-o", folder, "--epochs", 3, "--val", "right_8,right_9")
-    )
-    return folder
+    return train_tea(tea_data, tmp_path_factory.mktemp("checkpoint"))
 
 
 @pytest.fixture(scope="session")
-def tea_bundle(tea_data, tea_checkpoint, tmp_path_factory):
+def tea_bundle(request, tea_data, tmp_path_factory):
     """A trained fp32 model, from estanet-export with --data."""
+    if PREPARED:
+        return PREPARED / "tea.estanet"
     folder = tmp_path_factory.mktemp("exported") / "tea.estanet"
-    succeeded(call("estanet-export", tea_checkpoint, "--data", tea_data, "-o", folder))
-    return folder
+    return export_tea(tea_data, request.getfixturevalue("tea_checkpoint"), folder)

@@ -5,6 +5,7 @@ import logging
 import os
 import subprocess
 import sys
+import sysconfig
 from contextlib import redirect_stderr, redirect_stdout
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -23,6 +24,12 @@ SHARED = Path(os.environ.get("ESTANET_TEST_DATA") or ROOT.parent / "shared" / "d
 needs_shared = pytest.mark.skipif(
     not SHARED.is_dir(), reason="needs the real recordings, in ESTANET_TEST_DATA or ../shared/data"
 )
+
+# What tests/installed/prepare.py made, for a Python that has no PyTorch to make it with.
+PREPARED = (
+    Path(os.environ["ESTANET_TEST_PREPARED"]) if "ESTANET_TEST_PREPARED" in os.environ else None
+)
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such thing")
 
 SHAPE = Shape(features=37, embedding=21, hidden=45, classes=5)  # no multiple of a vector's width
 RULE = Rule(window=4)
@@ -46,14 +53,24 @@ def make_frames(count=60, width=SHAPE.features, seed=1):
     return (centres + 0.3 * random.standard_normal((count, width))).astype(np.float32)
 
 
+def train_tea(data, folder):
+    succeeded(call("estanet-train", data, "-o", folder, "--epochs", 3, "--val", "right_8,right_9"))
+    return folder
+
+
+def export_tea(data, checkpoint, folder):
+    succeeded(call("estanet-export", checkpoint, "--data", data, "-o", folder))
+    return folder
+
+
 def program(name):
-    return str(Path(sys.executable).with_name(name))
+    return str(Path(sysconfig.get_path("scripts"), name))
 
 
 def spawn(name, *arguments, **options):
     """Runs an installed command in its own process."""
     line = [program(name), *map(str, arguments)]
-    return subprocess.run(line, capture_output=True, text=True, **options)
+    return subprocess.run(line, capture_output=True, encoding="utf-8", **options)
 
 
 def call(name, *arguments):

@@ -17,6 +17,7 @@ if(MSVC) # clang-cl takes GCC's options behind a prefix
   set(definitions _CRT_SECURE_NO_WARNINGS _CRT_NONSTDC_NO_WARNINGS)
 elseif(MINGW)
   set(definitions __USE_MINGW_ANSI_STDIO=1)
+  add_link_options(-static) # needs none of MinGW's own DLLs
   if(CMAKE_C_COMPILER_ID STREQUAL "GNU") # GCC cannot align Windows' stack for AVX (its bug 54412)
     list(APPEND arithmetic -Wa,-muse-unaligned-vector-move)
   endif()

@@ -7,16 +7,20 @@ import pytest
 from estanet import InputError
 from estanet.io.atomic import replacing, write_text
 from estanet.io.lock import locked
+from tests.support import posix_only
 
 WRITER = """
-import os, resource, signal, sys
+import errno, os, sys
 from pathlib import Path
 from estanet.io.atomic import replacing
 with replacing(Path(sys.argv[1])) as draft:
     draft.mkdir()
     (draft / "first").write_text("new")
     if sys.argv[2] == "killed":
-        os.kill(os.getpid(), signal.SIGKILL)
+        os._exit(9)
+    if sys.platform == "win32":
+        raise OSError(errno.ENOSPC, "No space left on device")
+    import resource
     resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10))  # as a full disk does, this fails a write
     (draft / "second").write_text("x" * 100)
 """
@@ -44,6 +48,7 @@ def test_a_file_does_not_replace_a_folder(tmp_path):
     assert (tmp_path / "folder" / "kept").read_text() == "mine"
 
 
+@posix_only
 def test_an_open_file_is_written_where_it_stands(tmp_path):
     with (tmp_path / "log").open("w", buffering=1) as log:
         log.write("before\n")

@@ -4,16 +4,18 @@ import copy
 import pickle
 import shutil
 import signal
+import sys
 from pathlib import Path
 
 import pytest
 
 import estanet
-from tests.support import make_frames
+from tests.support import make_frames, posix_only
 
 pytestmark = pytest.mark.parametrize("backend", ["native", "onnxruntime"])
 
 
+@posix_only
 @pytest.mark.parametrize("call", ["step", "run", "snapshot", "step_many"])
 def test_an_interrupt_at_any_moment_leaves_the_stream_free(bundles, backend, call):
     model, frames = estanet.load(bundles["fp32"], backend), make_frames(2)
@@ -37,7 +39,7 @@ def test_an_interrupt_at_any_moment_leaves_the_stream_free(bundles, backend, cal
     assert len(model.step_many(streams, frames)) == 2
 
 
-@pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="needs Linux's list of mappings")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's list of mappings")
 def test_a_model_holds_no_file_open(bundles, backend, tmp_path):
     bundle = shutil.copytree(bundles["fp32"], tmp_path / "bundle")
     with estanet.load(bundle, backend) as model:
