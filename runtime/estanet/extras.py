@@ -14,7 +14,6 @@ EXTRA_OF = {
     "onnx": "bench",
     "onnxruntime": "onnx",
     "openvino": "all",
-    "pnnx": "all",
     "pycuda": "tensorrt",
     "rich": "bench",
     "safetensors": "train",

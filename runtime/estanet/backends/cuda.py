@@ -3,7 +3,6 @@
 import io
 import itertools
 import logging
-import platform
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
 from functools import cache
@@ -13,7 +12,7 @@ from typing import Any, TypeVar
 from estanet.backends import cuda_thread
 from estanet.backends.gpu import CLOSED, GpuBackend, Program
 from estanet.backends.graphs import Graphs
-from estanet.backends.hardware import ORDINAL, Gpu
+from estanet.backends.hardware import ORDINAL, Gpu, is_arm_linux
 from estanet.backends.onnxruntime import import_onnxruntime, relu_graph
 from estanet.backends.packages import get_extra, gpu_unless
 from estanet.backends.signature import Signature, Tensor
@@ -47,7 +46,7 @@ def probe_cuda() -> str:
 def cuda_packages() -> tuple[Gpu, Any]:
     """The GPU, and the GPU build of `onnxruntime`."""
     get = get_extra("gpu")
-    if platform.machine() == "aarch64":
+    if is_arm_linux():
         get = "install NVIDIA's onnxruntime-gpu wheel for your JetPack"
     cure = f"run pip uninstall onnxruntime onnxruntime-gpu, then {get}"
     gpu = gpu_unless("" if find_spec("onnxruntime") else f"this Python lacks ONNX Runtime; {get}")

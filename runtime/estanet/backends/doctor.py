@@ -11,7 +11,7 @@ from estanet import __version__, _core, backends
 from estanet.backends.check import Reference, compare
 from estanet.backends.extractor_check import check_extractor
 from estanet.backends.first_load import WrongResultsError, forget_results
-from estanet.backends.hardware import board, cores_switched_off, describe
+from estanet.backends.hardware import board, cores_switched_off, describe, system
 from estanet.bundle import Bundle
 from estanet.errors import BackendError, BundleError, MissingExtraError
 from estanet.model import Model, extractor_of, load
@@ -35,7 +35,7 @@ def machine() -> dict[str, str]:
     gpu, kernel = describe(), os.environ.get("ESTANET_KERNEL") or _core.kernels()[0]
     unusual = {"board": board(), "cores": cores_switched_off()}
     return {
-        "estanet": f"{__version__}, Python {platform.python_version()}, {platform.platform()}",
+        "estanet": f"{__version__}, Python {platform.python_version()}, {system()}",
         **{label: text for label, text in unusual.items() if text},
         "CPU kernel": f"{kernel} (this CPU runs {', '.join(_core.kernels())})",
         "GPU": gpu["gpu"],

@@ -47,6 +47,8 @@ def require_right(
         try:
             is_right, figures = check()
         except (BundleError, MissingExtraError) as error:  # a device may lack the check's files
+            if bundle.was_replaced():
+                raise
             log.warning("%s runs unchecked on %s: %s", bundle.path / name, backend, error)
             return
         result = _RIGHT if is_right else _WRONG

@@ -1,6 +1,7 @@
 """Which GPU and which board are here, asked of the driver itself so that no package is needed."""
 
 import ctypes
+import platform
 import re
 import sys
 from contextlib import suppress
@@ -72,6 +73,17 @@ def pci_address() -> str:
     address = ctypes.create_string_buffer(32)
     _check(libcuda.cuDeviceGetPCIBusId(address, len(address), device))
     return address.value.decode()
+
+
+def is_arm_linux() -> bool:
+    return sys.platform == "linux" and platform.machine() == "aarch64"
+
+
+def system() -> str:
+    """On Windows the module `platform` asks WMI, which can be slow or hang."""
+    if sys.platform == "win32":
+        return "Windows-{}.{}.{}".format(*sys.getwindowsversion())
+    return platform.platform()
 
 
 def is_jetson() -> bool:

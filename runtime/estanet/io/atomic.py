@@ -117,8 +117,14 @@ def _workshop(target: Path) -> Iterator[Path]:
         writer = stale.name.removeprefix(prefix).partition("-")[0]
         if writer.isdigit() and not _is_running(int(writer)):
             shutil.rmtree(stale, ignore_errors=True)
-    with tempfile.TemporaryDirectory(prefix=f"{prefix}{os.getpid()}-", dir=target.parent) as folder:
-        yield Path(folder)
+    # Not tempfile's. On Windows that tries for hours in a folder that may not be written, and what
+    # is made in its folders stays closed to other accounts.
+    folder = target.with_name(f"{prefix}{os.getpid()}-{os.urandom(4).hex()}")
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _is_running(pid: int) -> bool:

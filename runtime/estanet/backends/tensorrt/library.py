@@ -10,7 +10,7 @@ from functools import cache
 from typing import Any
 
 from estanet.backends.graphs import Graphs
-from estanet.backends.hardware import Gpu, board, gpu_size
+from estanet.backends.hardware import Gpu, board, gpu_size, is_arm_linux
 from estanet.backends.packages import get_extra, gpu_unless, import_package, lacking
 from estanet.backends.tensorrt.cache import Entry, engine_entry, timing_entry
 from estanet.backends.tensorrt.context import Context, primary_context
@@ -132,7 +132,7 @@ class TensorRt:
 def tensorrt_packages() -> tuple[Gpu, Any, Any]:
     """The GPU, `tensorrt` and `pycuda.driver`."""
     cure = get_extra("tensorrt")
-    if platform.machine() == "aarch64":
+    if is_arm_linux():
         cure = f"on a Jetson, make the virtual environment with --system-site-packages, and {cure}"
     gpu = gpu_unless(lacking(("tensorrt", "pycuda"), cure))
     trt = import_package("tensorrt", "__version__", cure)
