@@ -1,8 +1,11 @@
 """From a checkpoint to a checked bundle."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from estanet.backends.check import Comparison
 from estanet.backends.tensorrt.cache import FOLDER as ENGINES
@@ -10,13 +13,21 @@ from estanet.backends.tensorrt.compiler import compile_if_possible
 from estanet.bundle import CHECK, GRAPH, MANIFEST, RULES, WEIGHTS, Bundle
 from estanet.errors import BundleError, InputError
 from estanet.io.atomic import replacing
-from estanet_export.alerts.learn import learn_alerts
+from estanet.spec import PRECISIONS
+from estanet.video.features.description import CORE_FILE, INT8_GRAPH
+from estanet.video.features.description import GRAPH as EXTRACTOR_GRAPH
+from estanet_export.alerts.learn import Learnt, learn_alerts
 from estanet_export.attach import attach_extractor
 from estanet_export.compress import compress
+from estanet_export.material import Material
+from estanet_export.student.design import TINY, UPDATES
+from estanet_export.student.distil import distil, open_teacher
+from estanet_export.student.footage import gather_footage
 from estanet_export.verify import check_frames, torch_reference, verify
 from estanet_export.writer import check_precision, write_bundle
 from estanet_train.checkpoint import Checkpoint, load_checkpoint
-from estanet_train.data.dataset import Dataset, Recording
+from estanet_train.data.dataset import Dataset
+from estanet_train.progress import Progress
 
 
 @dataclass(frozen=True)
@@ -37,10 +48,15 @@ def export(
     task_graph: Path | None = None,
     false_alerts: float | None = None,
     false_runs: float | None = None,
+    videos: Sequence[Path] = (),
+    updates: int | None = None,
+    cpu_only: bool = False,
+    progress: Progress | None = None,
 ) -> Exported:
     """Writes the bundle `target`. If anything fails, whatever was there stays as it was.
 
-    `agreement` turns compression on, with that goal in percent.
+    `agreement` turns compression on, with that goal in percent. The extractor "tiny" is a student,
+    which is trained for `updates` on the data set's videos, and on any further `videos`.
     """
     if agreement is not None and (precision != "int8" or dataset is None):
         raise InputError("--compress needs --int8, and --data to fit and choose the size on")
@@ -50,6 +66,7 @@ def export(
         )
     if false_runs is not None and not 0 <= false_runs <= 100:
         raise InputError(f"--false-runs is {false_runs:g}; give a percent from 0 to 100")
+    _check_extractor(extractor, dataset, videos, updates)
     _check_target(target)
     checkpoint = load_checkpoint(source, dataset)
     spec, weights = checkpoint.spec, checkpoint.weights
@@ -57,23 +74,38 @@ def export(
         check_precision(spec, weights, precision)
     except InputError as error:
         raise InputError(f"{source}: {error}") from error
-    taught, held_out = _recordings(checkpoint, dataset) if dataset else ([], [])
-    reference = torch_reference(checkpoint, check_frames(held_out + taught, spec.shape.features))
-    runs = (dataset.runs(taught), dataset.runs(held_out, like=taught)) if dataset else ([], [])
-    learnt = learn_alerts(spec, weights, *runs, task_graph, false_alerts, false_runs)
-    notes, factors = learnt.notes, {}
-    if agreement is not None:
-        compression = compress(spec, weights, taught, held_out, agreement)
-        notes, factors = [*notes, compression.note], compression.factors
-    with replacing(target) as draft:
+    data = Material.of(checkpoint, dataset)
+    learn = partial(_learn, checkpoint, task_graph, false_alerts, false_runs)
+
+    with replacing(target) as draft, TemporaryDirectory(prefix="estanet-export-") as scratch:
         draft.mkdir()
-        reference.save(draft)
-        details, remarks = attach_extractor(
-            draft, source, checkpoint, dataset, precision, extractor
-        )
+        if extractor == TINY:
+            if task_graph or false_alerts or false_runs is not None:
+                learn(data)  # so that a fault in them shows now, not after the training
+            teacher = open_teacher(source, checkpoint, dataset)
+            footage = gather_footage(dataset, data, videos, teacher.description, spec.fps)
+            data, details, remarks = distil(
+                *(draft, Path(scratch), checkpoint, teacher, data, footage),
+                *(updates or UPDATES, progress or (lambda *_: None)),
+            )
+        else:
+            details, remarks = attach_extractor(
+                draft, source, checkpoint, dataset, precision, extractor
+            )
+        learnt = learn(data)
+        notes, factors = learnt.notes, {}
+        if agreement is not None:
+            compression = compress(spec, weights, data.taught, data.held_out, agreement)
+            notes, factors = [*notes, compression.note], compression.factors
+        details |= learnt.details
         details["compression"] = {
             gru: {"rank": len(low.down), "period": low.period} for gru, low in factors.items()
         }
+        frames = check_frames(data.held_out + data.taught, spec.shape.features)
+        reference = torch_reference(checkpoint, frames)
+        reference.save(draft)
+        if cpu_only:
+            _drop_unread_extractors(draft)
         write_bundle(
             draft,
             spec,
@@ -81,19 +113,49 @@ def export(
             precision,
             low_rank=factors,
             rules=learnt.sections,
-            details=details | learnt.details,
+            details=details,
+            graph=not cpu_only,
         )
         checks = verify(draft, reference)
     bundle = Bundle(target)
-    return Exported(bundle, checks, [*notes, *remarks, compile_if_possible(bundle)])
+    engines = "it runs on the native backend only" if cpu_only else compile_if_possible(bundle)
+    return Exported(bundle, checks, [*notes, *remarks, engines])
 
 
-def _recordings(
-    checkpoint: Checkpoint, dataset: Dataset
-) -> tuple[list[Recording], list[Recording]]:
-    """The training and the validation recordings. Test recordings are never opened."""
-    aside = {*checkpoint.val, *dataset.split.val} - set(checkpoint.train)
-    return dataset.taught_and_held_out(sorted(aside), checkpoint.spec.shape.features)
+def _check_extractor(
+    extractor: str | None, dataset: Dataset | None, videos: Sequence[Path], updates: int | None
+) -> None:
+    forms = (*PRECISIONS, TINY, "none")
+    if extractor not in (None, *forms):
+        raise InputError(f"unknown extractor form {extractor!r}; use {', '.join(forms)}")
+    if extractor != TINY and (videos or updates is not None):
+        raise InputError(f"--videos and --updates train a student; add --extractor {TINY}")
+    if extractor == TINY and not (dataset or videos):
+        raise InputError(f"--extractor {TINY} learns from video; give --data, --videos or both")
+    if updates is not None and updates < 1:
+        raise InputError(f"--updates is {updates}; give 1 or more")
+
+
+def _learn(
+    checkpoint: Checkpoint,
+    task_graph: Path | None,
+    false_alerts: float | None,
+    false_runs: float | None,
+    data: Material,
+) -> Learnt:
+    return learn_alerts(
+        *(checkpoint.spec, checkpoint.weights, data.taught_runs, data.held_out_runs),
+        *(task_graph, false_alerts, false_runs),
+        forbidden=data.forbidden,
+        faulty=data.faulty_runs,
+    )
+
+
+def _drop_unread_extractors(draft: Path) -> None:
+    """A CPU reads the first of these that a bundle has."""
+    files = [draft / name for name in (CORE_FILE, INT8_GRAPH, EXTRACTOR_GRAPH)]
+    for path in [path for path in files if path.exists()][1:]:
+        path.unlink()
 
 
 def _check_target(target: Path) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 import estanet
 from estanet.backends.check import Comparison, Reference, compare
-from estanet.bundle import Bundle
+from estanet.bundle import GRAPH, Bundle
 from estanet.errors import InputError
 from estanet.io.arrays import Floats
 from estanet.spec import GRUS
@@ -41,8 +41,10 @@ def torch_reference(checkpoint: Checkpoint, frames: Floats) -> Reference:
 
 
 def verify(folder: Path, reference: Reference) -> list[Comparison]:
-    backends = ["native", "onnxruntime"] if find_spec("onnxruntime") else ["native"]
-    if len(backends) == 1:
+    backends, has_graph = ["native"], (folder / GRAPH).exists()
+    if has_graph and find_spec("onnxruntime"):
+        backends.append("onnxruntime")
+    elif has_graph:
         log.warning("step.onnx was not run: ONNX Runtime, from estanet[onnx], is not installed")
     comparisons = []
     for backend in backends:

@@ -44,14 +44,17 @@ def write_bundle(
     low_rank: Mapping[str, LowRank] | None = None,
     rules: Mapping[str, bytes] | None = None,
     details: Mapping[str, Any] | None = None,
+    graph: bool = True,
 ) -> None:
     """Files already in the folder become part of the bundle.
 
-    `rules` are further sections of rules.bin, and `details` further keys of model.json.
+    `rules` are further sections of rules.bin, and `details` further keys of model.json. Without
+    its `graph`, a bundle runs on the native backend only.
     """
     check_precision(spec, weights, precision)
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / GRAPH).write_bytes(build_graph(spec, weights, precision).SerializeToString())
+    if graph:
+        (folder / GRAPH).write_bytes(build_graph(spec, weights, precision).SerializeToString())
     network = dense_sections(weights, precision) | low_rank_sections(weights, low_rank or {})
     if (folder / CORE_FILE).exists():  # so that the core notices one from another export
         rules = {**(rules or {}), **extractor_section((folder / CORE_FILE).read_bytes())}

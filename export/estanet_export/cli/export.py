@@ -40,7 +40,11 @@ def export(
     ] = None,
     extractor: Annotated[
         str | None,
-        Option(metavar="FORM", help="The video extractor's form: fp32, fp16, int8 or none."),
+        Option(
+            metavar="FORM",
+            help="The video extractor: fp32, fp16, int8, none, or tiny "
+            "to train a small one for this site.",
+        ),
     ] = None,
     false_runs: Annotated[
         float | None,
@@ -49,6 +53,21 @@ def export(
             help="Correct runs that may raise an order or time alert. [default: 10]",
         ),
     ] = None,
+    videos: Annotated[
+        list[Path] | None,
+        Option(
+            "--videos",
+            "--unlabelled",
+            metavar="FOLDER",
+            help="More video for tiny to learn from; it needs no labels. May be repeated.",
+        ),
+    ] = None,
+    updates: Annotated[
+        int | None, Option(min=1, metavar="N", help="How long tiny is trained. [default: 2000]")
+    ] = None,
+    cpu_only: Annotated[
+        bool, Option("--cpu-only", help="Leave out the ONNX graphs that a CPU does not read.")
+    ] = False,
 ) -> None:
     """Writes a bundle from a checkpoint, and checks it against PyTorch."""
     if fp16 and int8:
@@ -58,6 +77,7 @@ def export(
     from estanet_export import exporter
     from estanet_export.compress import DEFAULT_AGREEMENT
     from estanet_train.data.dataset import Dataset
+    from estanet_train.progress import progress_bar
 
     precision = "int8" if int8 else "fp16" if fp16 else "fp32"
     output = output or Path(f"{checkpoint.resolve().name.removesuffix('.safetensors')}.estanet")
@@ -65,17 +85,22 @@ def export(
         agreement = DEFAULT_AGREEMENT
     elif agreement is not None and agreement <= 1:
         agreement *= 100  # a share, such as 0.99
-    done = exporter.export(
-        checkpoint,
-        output,
-        precision,
-        Dataset(data, root) if data else None,
-        extractor=extractor,
-        agreement=agreement,
-        task_graph=task_graph,
-        false_alerts=false_alerts,
-        false_runs=false_runs,
-    )
+    with progress_bar() as progress:
+        done = exporter.export(
+            checkpoint,
+            output,
+            precision,
+            Dataset(data, root) if data else None,
+            extractor=extractor,
+            agreement=agreement,
+            task_graph=task_graph,
+            false_alerts=false_alerts,
+            false_runs=false_runs,
+            videos=videos or (),
+            updates=updates,
+            cpu_only=cpu_only,
+            progress=progress,
+        )
 
     bundle = done.bundle
     sizes = ", ".join(

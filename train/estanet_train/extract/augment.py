@@ -29,9 +29,9 @@ class Change:
     saturation: float
 
     @classmethod
-    def draw(cls, random: np.random.Generator) -> "Change":
+    def draw(cls, random: np.random.Generator, strength: float = 1) -> "Change":
         def between(low: float, high: float) -> float:
-            return float(random.uniform(low, high))
+            return strength * float(random.uniform(low, high))
 
         light = between(-0.3, 0.3)
         return cls(
@@ -40,7 +40,7 @@ class Change:
             turn=between(-0.25, 0.25),
             gains=tuple(math.exp(light + between(-0.2, 0.2)) for _ in "rgb"),
             gamma=math.exp(between(-0.35, 0.35)),
-            saturation=between(0.5, 1.4),
+            saturation=1 + between(-0.5, 0.4),
         )
 
     def crop(self, picture: Picture, preprocessing: Preprocessing) -> Pixels:

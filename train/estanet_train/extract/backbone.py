@@ -16,7 +16,6 @@ from estanet.video.features.description import Description
 from estanet.video.features.extractor import CpuFunction
 from estanet.video.features.preprocessing import Preprocessing
 from estanet.video.features.region import WHOLE, Region
-from estanet_train.extract.motion_graph import PATCH_PROJECTION as PATCH_PROJECTION
 from estanet_train.extract.processor import PROCESSOR_FILE
 
 log = logging.getLogger(__name__)

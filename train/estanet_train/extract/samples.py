@@ -22,7 +22,7 @@ def training_videos(dataset: Dataset, first: tuple[str, ...]) -> dict[str, Path]
     known = (*dataset.split.val, *dataset.split.train)
     videos = Sources.stored_in(dataset.root).videos
     names = [name for name in (*first, *known) if name in known and name in videos]
-    return {name: Path(videos[name]) for name in names if Path(videos[name]).is_file()}
+    return {name: Path(videos[name]) for name in names if Path(videos[name]).exists()}
 
 
 def clips_of(

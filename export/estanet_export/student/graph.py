@@ -1,0 +1,37 @@
+"""The student as an ONNX graph, for GPUs and for other runtimes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from onnx import TensorProto
+
+from estanet.video.features.preprocessing import Preprocessing
+from estanet_export.core_extractor import Convolution
+from estanet_export.student.design import CHANGES, TINY
+from estanet_train.onnx_builder import GraphBuilder
+
+LAYERS_INPUT = "channels"  # (1, CHANNELS, height, width): where the network proper starts
+
+
+def student_graph(
+    preprocessing: Preprocessing, lags: tuple[int, int], layers: Sequence[Convolution]
+) -> bytes:
+    """From a clip of bytes, named `clip`, to `features`."""
+    graph, newest = GraphBuilder(), preprocessing.frames - 1
+    clip = graph.add("Cast", "clip", to=TensorProto.FLOAT)  # TensorRT does nothing else to bytes
+
+    def picture(lag: int) -> str:
+        taken = graph.add("Gather", clip, np.array(newest - lag), axis=1)
+        return graph.add("Transpose", taken, perm=[0, 3, 1, 2])
+
+    now, greying = picture(0), np.array([0.25, 0.5, 0.25]).reshape(1, 3, 1, 1)
+    colour = graph.add("Sub", now, graph.add("ReduceMean", now, axes=[2, 3]))
+    changes = [graph.add("Conv", graph.add("Sub", now, picture(lag)), greying) for lag in lags]
+    held = [graph.add("Clip", each, *(np.array(float(end)) for end in CHANGES)) for each in changes]
+    x = graph.add("Concat", colour, *held, axis=1, out=LAYERS_INPUT)
+    for layer in layers:
+        steps = {"strides": [layer.stride] * 2, "pads": [layer.padding] * 4}
+        x = graph.add("Conv", x, layer.weight, layer.bias, **steps)
+        x = graph.add("Flatten", x, out="features") if layer is layers[-1] else graph.add("Relu", x)
+    shapes = {"clip": (1, *preprocessing.clip_shape)}, {"features": (1, len(layers[-1].bias))}
+    return bytes(graph.model(TINY, *shapes, takes=TensorProto.UINT8).SerializeToString())

@@ -1,0 +1,95 @@
+"""Trains the student on examples and their teacher's features."""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import mse_loss, softplus
+
+from estanet.io.arrays import Array, Floats
+from estanet.video.features.preprocessing import Pixels
+from estanet_export.core_extractor import Convolution
+from estanet_export.student.muon import Muon
+from estanet_export.student.network import Student
+from estanet_export.student.views import elsewhere, moved
+from estanet_train.progress import Progress
+
+log = logging.getLogger(__name__)
+
+_BATCH = 40
+_PARTS = 4  # a batch is changed in parts, which stay in the cache
+_STRANGE = 6  # further inputs of a batch, which show made-up other places
+_STRANGE_WEIGHT = 0.05  # of their loss, beside that of the features
+_KERNEL_RATE, _OTHER_RATE = 0.05, 0.004
+_WARM_UP, _COOL_DOWN = 0.05, 2 / 3  # shares of the updates
+_JITTER_FRAMES = 3
+_JITTER_FLOOR = 0.5  # of the mean
+_PUSH = 2  # in spreads of the teacher's features; a run of the same place strays under 1
+_REPORTS = 10
+
+
+def train_student(
+    examples: Pixels, features: Floats, updates: int, progress: Progress
+) -> list[Convolution]:
+    """`examples` are (N, 5, height, width), in the order of time, and `features` (N, D)."""
+    mean = features.mean(axis=0)
+    centred = features - mean
+    targets, restore = _steady_targets(centred)
+    with torch.random.fork_rng([]):
+        torch.manual_seed(0)
+        student = Student(features.shape[1]).to(memory_format=torch.channels_last)
+    kernels = student.kernels()
+    others = [each for each in student.parameters() if all(each is not k for k in kernels)]
+    muon, adam = Muon(kernels), torch.optim.AdamW(others, weight_decay=0.05)
+    random, errors = np.random.default_rng(0), []
+    for update, chosen in zip(range(1, updates + 1), _batches(len(examples), random), strict=False):
+        parts = [torch.from_numpy(examples[part]).float() for part in np.split(chosen, _PARTS)]
+        inputs = torch.cat([moved(part, random) for part in parts])
+        inputs = torch.cat([inputs, elsewhere(inputs[random.choice(_BATCH, _STRANGE)], random)])
+        given, strangeness = student(inputs.contiguous(memory_format=torch.channels_last), _BATCH)
+        error = mse_loss(given, targets[chosen])
+        confusion = softplus(strangeness[:_BATCH]).mean() + softplus(-strangeness[_BATCH:]).mean()
+        student.zero_grad()
+        torch.autograd.backward(error + _STRANGE_WEIGHT * confusion)
+
+        done = (update - 0.5) / updates
+        pace = min(done / _WARM_UP, (1 - done) / _COOL_DOWN, 1)
+        adam.param_groups[0]["lr"] = _OTHER_RATE * pace
+        adam.step()
+        muon.step(_KERNEL_RATE * pace)
+
+        errors.append(error.item())
+        progress("training the student", update, updates)
+        if update * _REPORTS % updates < _REPORTS:
+            log.info("student: update %d/%d, loss %.3f", update, updates, np.mean(errors))
+            errors.clear()
+    variances, axes = np.linalg.eigh(centred.T @ centred / len(centred))
+    return student.layers(mean, restore, _PUSH * np.sqrt(abs(variances.sum())) * axes[:, 0])
+
+
+def _steady_targets(centred: Floats) -> tuple[Tensor, Array]:
+    """What the student is to give, with a variance of 1, and the (D, D) matrix back to features.
+
+    Much of a teacher's variance is jitter from frame to frame, which tells no step from another.
+    Directions count for less the more they jitter, so the student's few weights go to what lasts.
+    """
+    deviation = np.sqrt(np.square(centred).mean(axis=0))
+    scaled = centred / np.maximum(deviation, 1e-3 * deviation.max() + 1e-30)
+    jitter = scaled - np.roll(scaled, _JITTER_FRAMES, axis=0)
+    variances, axes = np.linalg.eigh(jitter.T @ jitter / len(jitter))
+    weights = (variances + _JITTER_FLOOR * variances.mean() + 1e-12) ** -0.5
+    targets = scaled @ axes * weights
+    spread = targets.std() or 1
+    return torch.from_numpy(targets / spread), spread * deviation[:, None] * axes / weights
+
+
+def _batches(count: int, random: np.random.Generator) -> Iterator[Array]:
+    """Each example comes once before any comes again."""
+    waiting = np.empty(0, int)
+    while True:
+        while len(waiting) < _BATCH:
+            waiting = np.concatenate([waiting, random.permutation(count)])
+        chosen, waiting = waiting[:_BATCH], waiting[_BATCH:]
+        yield chosen
