@@ -15,8 +15,9 @@ from estanet_bench.tables import Table
 
 
 def bench(
-    bundle: Annotated[
-        Path | None, Argument(metavar="[BUNDLE]", help="Your model, instead of random weights.")
+    bundles: Annotated[
+        list[Path] | None,
+        Argument(metavar="[BUNDLE]", help="Your model, not random weights. --video takes several."),
     ] = None,
     features: Annotated[
         list[Path] | None, Option(metavar="FILE", help="Frames for BUNDLE. May be repeated.")
@@ -39,7 +40,7 @@ def bench(
     markdown: Annotated[Path | None, Option(metavar="FILE.md", help="Write the tables.")] = None,
     chart: Annotated[Path | None, Option(metavar="FILE.png", help="Draw the speeds.")] = None,
     video: Annotated[
-        Path | None, Option(metavar="FILE", help="Time the whole way from this video to verdicts.")
+        Path | None, Option(metavar="FILE", help="Time each stage from this video to verdicts.")
     ] = None,
 ) -> None:
     """Reproduces the paper's speed and size table on this machine, beside other engines."""
@@ -56,9 +57,15 @@ def bench(
         }
         if given := [name for name, value in others.items() if value]:
             raise InputError(f"{given[0]} does not go with --video; leave one of them out")
-        table = _video_table(video, bundle, threads, rounds, backend[0] if backend else "auto")
-        _show([table], asdict(table) if as_json else None, markdown)
+        first, *more = _video_tables(
+            video, bundles or [], threads, rounds, (backend or ["auto"])[0]
+        )
+        data = asdict(first) | {"more": [*map(asdict, more)]}
+        _show([first, *more], data if as_json else None, markdown)
         return
+    if len(bundles or ()) > 1:
+        raise InputError("only --video times several bundles; give one")
+    bundle = bundles[0] if bundles else None
     from estanet.io.plot import check_picture_path
     from estanet_bench.speed.benchmark import GRAPH_BACKENDS, Options, benchmark
     from estanet_bench.speed.chart import draw_chart
@@ -99,15 +106,15 @@ def bench(
         draw_chart(results, chart)
 
 
-def _video_table(
-    video: Path, bundle: Path | None, threads: int, rounds: int, backend: str
-) -> Table:
+def _video_tables(
+    video: Path, bundles: list[Path], threads: int, rounds: int, backend: str
+) -> list[Table]:
     os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")  # the rows' backbones are downloaded
-    from estanet_bench.speed.camera import camera_table
+    from estanet_bench.speed.camera import camera_tables
     from estanet_train.progress import progress_bar
 
     with progress_bar() as progress:
-        return camera_table(video, [bundle] if bundle else [], threads, rounds, progress, backend)
+        return camera_tables(video, bundles, threads, rounds, progress, backend)
 
 
 def _show(report: list[Table], data: object, markdown: Path | None) -> None:

@@ -1,8 +1,9 @@
 """Load time and peak memory, each from a fresh process."""
 
+import ctypes
 import multiprocessing
 import re
-import resource
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -37,7 +38,14 @@ def footprint(contender: Contender) -> dict[str, float]:
 
 
 def _peak_megabytes() -> float:
+    if sys.platform == "win32":
+        # PROCESS_MEMORY_COUNTERS on 64 bits: its size and a count share a word, then the peak.
+        counters, this_process = (ctypes.c_uint64 * 9)(), ctypes.c_void_p(-1)
+        ctypes.WinDLL("psapi").GetProcessMemoryInfo(this_process, counters, ctypes.sizeof(counters))
+        return int(counters[1]) / 1e6
+    import resource
+
     status = Path("/proc/self/status")  # on Linux, ru_maxrss would start at the parent's peak
-    if status.exists() and (found := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
+    if status.exists() and (found := re.search(rb"VmHWM:\s*(\d+)", status.read_bytes())):
         return int(found[1]) * 1024 / 1e6
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6  # macOS counts bytes

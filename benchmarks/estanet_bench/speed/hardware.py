@@ -11,7 +11,7 @@ from typing import Any
 from estanet import _core
 from estanet.backends.hardware import board, describe
 
-_PACKAGES = ("estanet", "numpy", "torch", "onnxruntime", "onnxruntime-gpu", "openvino")
+_PACKAGES = ("estanet", "numpy", "torch", "onnxruntime", "onnxruntime-gpu", "openvino", "ncnn")
 
 
 def describe_hardware() -> dict[str, Any]:
@@ -32,7 +32,7 @@ def _cpu_name() -> str:
     if name := board():
         return name
     with suppress(OSError, KeyError):
-        fields = dict(re.findall(r"(.+?)\s*: (.*)", Path("/proc/cpuinfo").read_text()))
+        fields = dict(re.findall(r"(.+?)\s*: (.*)", Path("/proc/cpuinfo").read_text("utf-8")))
         # A virtual machine often hides the product's name, but not these numbers.
         return f"{fields['model name']} (family {fields['cpu family']}, model {fields['model']})"
     return platform.processor() or platform.machine()

@@ -101,7 +101,7 @@ def _pytorch(graph: Path, shape: Shape, threads: int) -> Opened:
     return start
 
 
-def _import_openvino() -> Any:
+def import_openvino() -> Any:
     # Without this, importing OpenVINO reports to its vendor over the network.
     sys.modules.setdefault("openvino_telemetry", None)  # type: ignore[arg-type]
     return require("openvino")
@@ -109,7 +109,7 @@ def _import_openvino() -> Any:
 
 def _openvino_file(precision: str, graph: Path, target: Path) -> Path:
     """Its own format, with the states kept inside the model: its fastest way to stream."""
-    openvino = _import_openvino()
+    openvino = import_openvino()
     core = openvino.Core()
     if precision == "bf16" and "BF16" not in core.get_property("CPU", "OPTIMIZATION_CAPABILITIES"):
         raise BackendError("this CPU has no bf16 instructions")
@@ -139,14 +139,18 @@ def _compress_weights(model: Any) -> None:
         node.output(0).replace(product.output(0))
 
 
-def _openvino(file: Path, precision: str, threads: int) -> Opened:
-    settings = {
+def openvino_settings(arithmetic: str, threads: int) -> dict[str, object]:
+    return {
         "PERFORMANCE_HINT": "LATENCY",
         "INFERENCE_NUM_THREADS": threads,
-        "INFERENCE_PRECISION_HINT": "bf16" if precision == "bf16" else "f32",
+        "INFERENCE_PRECISION_HINT": arithmetic,
         "ENABLE_CPU_PINNING": False,  # it would pin the thread that the other rows run on
     }
-    compiled = _import_openvino().Core().compile_model(file, "CPU", settings)
+
+
+def _openvino(file: Path, precision: str, threads: int) -> Opened:
+    settings = openvino_settings("bf16" if precision == "bf16" else "f32", threads)
+    compiled = import_openvino().Core().compile_model(file, "CPU", settings)
 
     def start() -> Forward:
         request = compiled.create_infer_request()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from estanet.io.arrays import Floats
+from estanet.io.arrays import Array, Floats
 from estanet_train.progress import Progress
 
 _WARM_CALLS, _WARM_SECONDS = 32, 0.04  # whichever ends first
@@ -21,10 +21,19 @@ class Timer:
     call: Callable[[Floats], object]
     before: Callable[[], object] | None = None  # runs ahead of each call, untimed
     rounds: list[list[float]] = field(default_factory=list)  # seconds a call
+    cpu_seconds: float = 0  # of all threads, over all rounds
 
     def milliseconds(self, percentile: float = 50) -> float:
         """Over every timed call: none is dropped."""
         return 1e3 * float(np.percentile(np.concatenate(self.rounds), percentile))
+
+    def cpu_milliseconds(self) -> float:
+        """The mean, of a call."""
+        return 1e3 * max(self.cpu_seconds, 1e-6) / sum(map(len, self.rounds))
+
+    def rates(self) -> Array:
+        """Calls a second, in each round."""
+        return np.array([len(times) / sum(times) for times in self.rounds])
 
     def summary(self) -> dict[str, float]:
         medians = [1e3 * float(np.median(times)) for times in self.rounds]
@@ -45,18 +54,23 @@ def interleave(
     progress: Progress,
     paced: float | None = None,
     rest: float = 0,
+    calls: int | None = None,
 ) -> None:
-    """With `paced`, frames come at that rate. `rest` lets a peer's spinning threads go to sleep."""
+    """With `paced`, frames come at that rate. `rest` lets a peer's spinning threads go to sleep.
+
+    A round has so many `calls`, or else as many as fit in a fraction of a second.
+    """
+    most, seconds = (calls, np.inf) if calls else (_ROUND_CALLS, _ROUND_SECONDS)
+    most, seconds, period = (_PACED_CALLS, np.inf, 1 / paced) if paced else (most, seconds, 0)
     feeds = [itertools.cycle(frames) for _ in timers]
     for number in range(rounds):
         for place, (timer, feed) in enumerate(zip(timers, feeds, strict=True)):
             progress("timing", number * len(timers) + place, rounds * len(timers))
             time.sleep(rest)
             _calls(timer, feed, _WARM_CALLS, _WARM_SECONDS, 0)
-            if paced:
-                timer.rounds.append(_calls(timer, feed, _PACED_CALLS, np.inf, 1 / paced))
-            else:
-                timer.rounds.append(_calls(timer, feed, _ROUND_CALLS, _ROUND_SECONDS, 0))
+            began = time.process_time()
+            timer.rounds.append(_calls(timer, feed, most, seconds, period))
+            timer.cpu_seconds += time.process_time() - began
 
 
 def _calls(

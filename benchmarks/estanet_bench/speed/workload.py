@@ -54,7 +54,10 @@ def random_workload(name: str, folder: Path) -> Workload:
 
 
 def bundle_workload(path: Path, features: Sequence[Path], folder: Path) -> Workload:
-    """The bundle runs as it is. Its other precisions are made from the weights in its graph."""
+    """The bundle runs as it is. Its other precisions are made from the weights in its graph.
+
+    With no graph they get random weights, which are as fast.
+    """
     bundle = Bundle(path)
     spec = bundle.spec
     recordings = [in_memory(read_features(file, spec.shape.features), file) for file in features]
@@ -62,8 +65,12 @@ def bundle_workload(path: Path, features: Sequence[Path], folder: Path) -> Workl
         raise InputError(f"{path} stores no frames; give some with --features")
     recordings = recordings or [Reference.stored_in(bundle).features]
     own = {COMPRESSED if bundle.manifest.get("compression") else bundle.precision: path}
-    bundles = _write_all(folder, spec, graph_weights(bytes(bundle.read(GRAPH)), spec.shape), own)
-    return Workload(str(path), spec, bundles, recordings, True, folder)
+    if trained := GRAPH in bundle:
+        name, weights = str(path), graph_weights(bundle.read_bytes(GRAPH), spec.shape)
+    else:
+        name = f"{path} (it has no graph, so the other rows have random weights)"
+        weights = random_weights(spec.shape, seed=0)
+    return Workload(name, spec, _write_all(folder, spec, weights, own), recordings, trained, folder)
 
 
 def _write_all(folder: Path, spec: Spec, weights: Weights, own: dict[str, Path]) -> dict[str, Path]:
