@@ -37,19 +37,11 @@ class InMemoryModel:
         assert closed, "a stream that is one run has a record"
         return Reporter(self._spec).run(closed)
 
-    def passed(self, frames: Floats) -> Floats:
-        """(T + 1, C): how probably each step was passed over, after each frame and at the end."""
-        stream, shape = _core.Stream(self._core), self._spec.shape
-        logits = np.zeros((len(DETECTORS), shape.classes), np.float32)
-        admitted, latest = np.empty(shape.features, np.float32), stream.passed()
-        chances = np.empty((len(frames) + 1, shape.classes), np.float32)
-        for frame, row in zip(frames, chances, strict=False):
-            stream.admit(frame, admitted)
-            stream.decide(logits)
-            row[:] = latest
-        stream.finish()
-        chances[-1] = latest
-        return chances
+    def measures(self, frames: Floats, checks: int) -> Floats:
+        """(T + 1, checks, C): what each step is judged by, after each frame and at the end."""
+        measures = np.empty((len(frames) + 1, checks, self._spec.shape.classes), np.float32)
+        _core.Stream(self._core).measure(frames, measures)
+        return measures
 
     def _run(self, stream: _core.Stream, frames: Floats) -> Timeline:
         rows = np.empty(len(frames), ROW)

@@ -29,7 +29,7 @@ def watch(model, frames):
         ([BOIL, CUP, BAG, POUR, POUR, OUT, HONEY, STIR], []),  # a pause is no repeat
         ([BOIL, CUP, POUR, OUT, HONEY, STIR], [("skipped", BAG)]),
         ([BOIL, CUP, BAG, HONEY, STIR], [("skipped", POUR), ("skipped", OUT)]),
-        ([BOIL, CUP, POUR, BAG, OUT, HONEY, STIR], [("skipped", BAG), ("out_of_order", BAG)]),
+        ([BOIL, CUP, POUR, BAG, OUT, HONEY, STIR], [("skipped", BAG)]),  # and put right
         ([BOIL, CUP, BAG, POUR, BAG, OUT, BAG, HONEY, STIR], [("repeated", BAG)]),
         (
             [BOIL, CUP, BAG, POUR, OUT],

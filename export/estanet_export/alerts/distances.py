@@ -5,28 +5,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from estanet import _core
 from estanet.io.arrays import Array
 
 _SCENE_SECONDS = 10  # the distance is averaged over this long, and must then stay over this long
 _MARGIN = 1.1
+# Runs of one day are closer to each other than to the next day's, so leaving some out can give too
+# tight a limit. The least is one spread: as far as the training frames are from their mean.
+_LEAST_LIMIT = 1.0
 _LEAST_DISTANCE = 0.05  # in spreads: above the rounding of the int8 examples
 
 
 def _highest_average(values: Array, span: float) -> float:
-    """Of the C core's moving average (alerts.h), once it has a span of frames behind it."""
-    average, highest = 0.0, 0.0
-    for seen, value in enumerate(values.tolist(), 1):
-        average += (value - average) / min(seen, span)
-        if seen >= min(span, len(values)):
-            highest = max(highest, average)
-    return highest
+    """Of the C core's moving average, once it has a span of frames behind it."""
+    averages = values.astype(np.float32)
+    _core.moving_average(averages, span)
+    return float(averages[min(round(span), len(values)) - 1 :].max())
 
 
 def scene_section(distances: Sequence[Array], fps: float) -> dict[str, bytes]:
     """The limit is just above the farthest that any left-out run strays. Each is (T, C)."""
     span = max(1, _SCENE_SECONDS * fps)
     farthest = max(_highest_average(each.min(axis=1), span) for each in distances)
-    limit = max(_MARGIN * farthest, _LEAST_DISTANCE)
+    limit = max(_MARGIN * farthest, _LEAST_LIMIT)
     return {"scene": struct.pack("<ffi", span, limit, round(span))}
 
 

@@ -11,38 +11,29 @@ from estanet.spec import Spec, background_of
 from estanet_export.alerts.probe import (
     Discriminant,
     Probe,
-    Reliability,
     Sample,
     Scaling,
     calibrate,
     surprise,
     typical_frames,
 )
-from estanet_export.alerts.small_network import (
-    SmallNetwork,
-    lessons,
-    main_axes,
-    whole_steps,
-    with_context,
-)
 from estanet_train.data.dataset import Recording
 
-_MAX_FOLDS = 6  # with more runs, groups are left out together
-_MAX_UNSEEN = 60  # runs that are read whole
+_MAX_FOLDS = 4  # with more runs, groups are left out together
 _SAMPLE_VALUES = 1 << 25  # the fit holds about this many features, however large the data set is
 _EXAMPLE_SHARE = 0.006  # of the network's weights: what the examples may add to a step
 _EXAMPLES_EACH = (32, 48)  # least and most for a class
 _MAX_EXAMPLES = 4096
-_CONTEXT = 0.25  # of the median step
 _STILL_SECONDS = 3
-_EASY = 0.1  # a surprise that leaves the small network nothing to add
+_EASY = 0.1  # a surprise that leaves the GRU nothing to add
+_LEAST_FRAMES = 500  # that a GRU is trained on
 _GAIN = 0.97  # what a more elaborate probe must bring the surprise down to
 _BLENDS = (0, 0.125, 0.25, 0.375, 0.5, 0.75, 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Unseen:
-    """A correct run, and a probe that was fitted without it."""
+    """A run, and a probe that was fitted without it."""
 
     recording: Recording
     others: tuple[Recording, ...]  # what that probe was fitted on
@@ -70,10 +61,8 @@ class _LinearFolds:
         return Sample.joined([each for n, each in enumerate(self.samples) if n not in members])
 
 
-def fit_probe(
-    spec: Spec, runs: Sequence[Recording], step_frames: float
-) -> tuple[Probe, list[Unseen], Reliability]:
-    """The probe, its trials, and how it does on them. Needs two runs or more.
+def fit_probe(spec: Spec, runs: Sequence[Recording]) -> tuple[Probe, list[Unseen], float]:
+    """The probe, its trials, and its surprise on them. Needs two runs or more.
 
     An augmented copy is left out together with its original.
     """
@@ -89,9 +78,8 @@ def fit_probe(
         linear = levelled if levelled.surprise < _GAIN * linear.surprise else linear
     del raw
 
-    span = max(1.5, _CONTEXT * step_frames)
-    linear_share, networks, logits = _fit_networks(linear, shape.classes, max(1, span / thin))
-    timing = span, _least_change(spec, runs, linear.scaling) / 2, _STILL_SECONDS * spec.fps
+    linear_share, networks, left_out_surprise = _fit_networks(linear, runs, folds, shape.classes)
+    stillness = _least_change(spec, runs, linear.scaling) / 2, _STILL_SECONDS * spec.fps
     affordable = _EXAMPLE_SHARE * shape.parameters / shape.features / shape.classes
     examples = min(int(np.clip(affordable, *_EXAMPLES_EACH)), _MAX_EXAMPLES // shape.classes)
     shrinkage, sharpness = linear.settings
@@ -100,7 +88,7 @@ def fit_probe(
     *probes, final = (
         Probe(
             linear.scaling,
-            timing,
+            stillness,
             fit.linear(shrinkage, linear_share * sharpness),
             typical_frames(linear.without(left_out), shape.classes, examples),
             network,
@@ -110,11 +98,7 @@ def fit_probe(
     real = [each for each in runs if each.name == each.original]
     others = [tuple(r for r in real if fold_of[r.name] != fold) for fold in range(len(probes))]
     unseen = [Unseen(r, others[fold_of[r.name]], probes[fold_of[r.name]]) for r in real]
-    return (
-        final,
-        unseen[:_MAX_UNSEEN],
-        Reliability.of(logits, linear.labels, background_of(spec.classes)),
-    )
+    return final, unseen, left_out_surprise
 
 
 def _scaling(recordings: Sequence[Floats], same_spread: bool) -> Scaling:
@@ -132,40 +116,49 @@ def _scaling(recordings: Sequence[Floats], same_spread: bool) -> Scaling:
 
 
 def _fit_networks(
-    linear: _LinearFolds, classes: int, span: float
-) -> tuple[float, list[tuple[Floats, SmallNetwork] | None], Array]:
-    """The share of its logits that the linear classifier keeps, each fold's small network, and
-    the left-out logits of the two together.
+    linear: _LinearFolds, runs: Sequence[Recording], folds: Sequence[int], classes: int
+) -> tuple[float, list[dict[str, bytes]], float]:
+    """The share of its logits that the linear classifier keeps, the sections of each fold's GRU and
+    then of the final one, and the surprise of the two together.
 
-    The last network is the mean of them all. There are none if left-out frames gain too little.
+    There is no GRU if left-out frames gain too little by it. The first fold usually shows that.
     """
-    alone: list[tuple[Floats, SmallNetwork] | None] = [None] * (len(linear.fits) + 1)
-    if linear.surprise <= _EASY:
-        return 1, alone, linear.logits
-    axes = main_axes(linear.without([]).frames)
-    projected = [each.frames @ axes.T for each in linear.samples]
-    taught = [
-        lessons(projected[n], each.labels, classes, span, n)
-        for n, each in enumerate(linear.samples)
-    ]
-    networks, logits = [], []
-    for fold, members in enumerate(linear.members):
-        rest = [lesson for n, lesson in enumerate(taught) if n not in members]
-        inputs, labels = map(np.concatenate, zip(*rest, strict=True))
-        networks.append(SmallNetwork.train(inputs, labels, 2 * classes, fold))
-        logits += [networks[-1](with_context(projected[n], span)) for n in members]
-    joined = np.concatenate(logits)
-    scaled = {share: whole_steps(np.float32(share) * joined) for share in _BLENDS}
-    blends = {
-        (a, b): surprise(a * linear.logits + scaled[b], linear.labels)
-        for a, b in product(_BLENDS, _BLENDS)
-    }
-    linear_share, share = min(blends, key=blends.__getitem__)
-    if blends[linear_share, share] > _GAIN * linear.surprise:
-        return 1, alone, linear.logits
-    groups = [*([each] for each in networks), networks]
-    blended = linear_share * linear.logits + scaled[share]
-    return linear_share, [(axes, SmallNetwork.mean_of(each, share)) for each in groups], blended
+    count = len(linear.members)
+    alone: tuple[float, list[dict[str, bytes]], float] = 1, [{}] * (count + 1), linear.surprise
+    if linear.surprise <= _EASY or len(linear.labels) < _LEAST_FRAMES:
+        return alone
+    from estanet_export.alerts.recurrent import train_recurrent  # imports torch
+
+    # A GRU needs consecutive frames, so of a large data set it gets some runs, not some frames.
+    ranks = np.argsort([each.name != each.original for each in runs], kind="stable")
+    sizes = np.cumsum([len(runs[n]) * runs[n].width for n in ranks])
+    kept = ranks[: max(count, np.searchsorted(sizes, _SAMPLE_VALUES))]
+    samples = {n: Sample(linear.scaling(runs[n].load()), runs[n].labels) for n in kept}
+    networks, left_out = [], []  # for each run: its labels, the classifier's logits and the GRU's
+    for fold, fit in enumerate(linear.fits):
+        rest = [each for n, each in samples.items() if folds[n] != fold]
+        if not rest:
+            return alone
+        networks.append(train_recurrent(rest, classes))
+        left_out += [
+            (
+                each.labels,
+                fit.logits(each.frames, *linear.settings),
+                networks[-1].logits(each.frames),
+            )
+            for n, each in samples.items()
+            if folds[n] == fold
+        ]
+        labels, plain, recurrent = map(np.concatenate, zip(*left_out, strict=True))
+        blends = {
+            (a, b): surprise(a * plain + b * recurrent, labels)
+            for a, b in product(_BLENDS, _BLENDS)
+        }
+        linear_share, share = min(blends, key=blends.__getitem__)
+        if blends[linear_share, share] > _GAIN * min(blends[a, 0] for a in _BLENDS):
+            return alone
+    networks.append(train_recurrent([*samples.values()], classes))
+    return linear_share, [each.sections(share) for each in networks], blends[linear_share, share]
 
 
 def _least_change(spec: Spec, runs: Sequence[Recording], scaling: Scaling) -> float:

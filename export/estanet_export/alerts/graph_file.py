@@ -1,8 +1,8 @@
-"""Reads a user's task graph, in the form of CaptainCook4D's files (docs/files.md)."""
+"""Reads a user's task graph, in the form of CaptainCook4D's files (docs/alerts.md)."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, permutations
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,8 @@ from estanet.errors import InputError
 from estanet.io.names import find_name, key_of, known_keys, loose, nearest
 from estanet.io.text import read_json
 from estanet.spec import MAX_CLASSES
-from estanet.task_graph import Limits, TaskGraph, closure
+from estanet.task_graph import Limits, Loop, Relation, TaskGraph, closure
+from estanet_export.alerts.loop_entries import read_loops
 from estanet_train.data.segments import parse_time
 
 _KEYS = {
@@ -21,7 +22,11 @@ _KEYS = {
     "optional": ["optional_steps", "optionals"],
     "repeatable": ["repeatable_steps", "repeatables"],
     "seconds": [],
+    "loops": [],
+    "forbidden": ["forbidden_steps"],
+    "wait": [],
 }
+_LONGEST_WAIT = 24 * 3600
 _MARKERS = ("start", "end")  # nodes that are not steps
 _ANSWERS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _LIMIT_PLACES = {"min": 0, "minimum": 0, "at_least": 0, "max": 1, "maximum": 1, "at_most": 1}
@@ -30,30 +35,43 @@ _NOT_A_GRAPH = (
 )
 
 
-def read_task_graph(path: Path, learnt: TaskGraph) -> TaskGraph:
+class GraphFile:
     """A step that the file's edges leave out is free.
 
-    With neither steps nor edges, the learnt order stays. So do the learnt repeatable steps, with
-    no "repeatable".
+    With neither steps nor edges, the learnt order stays. So do the learnt repeatable steps and
+    loops, where the file lacks those keys.
     """
-    written = read_json(path)
-    data = known_keys(written, _KEYS, path) if isinstance(written, dict) else {}
-    try:
-        return _parse({key: value for key, value in data.items() if value is not None}, learnt)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+
+    def __init__(self, path: Path) -> None:
+        written = read_json(path)
+        data = known_keys(written, _KEYS, path) if isinstance(written, dict) else {}
+        self._path = path
+        self._data = {key: value for key, value in data.items() if value is not None}
+        self.has_loops = "loops" in self._data
+
+    def over(self, learnt: TaskGraph) -> TaskGraph:
+        try:
+            return _parse(self._data, replace(learnt, steps=(*learnt.steps, *learnt.forbidden)))
+        except InputError as error:
+            raise InputError(f"{self._path}: {error}") from error
+
+
+def read_task_graph(path: Path, learnt: TaskGraph) -> TaskGraph:
+    return GraphFile(path).over(learnt)
 
 
 def _parse(data: dict[str, Any], learnt: TaskGraph) -> TaskGraph:
     if not data or ("steps" in data and "edges" not in data):
         raise InputError(_NOT_A_GRAPH)
     edges = _edges(data.get("edges", []))
-    optional, repeatable = (_marks(data, key) for key in ("optional", "repeatable"))
+    optional, repeatable, forbidden = (
+        _marks(data, key) for key in ("optional", "repeatable", "forbidden")
+    )
     seconds = data.get("seconds", {})
     if not isinstance(seconds, dict):
         raise InputError('"seconds" must be like {"rub palms": [10, null]}')
     ends = [end for edge in edges for end in edge]
-    references = [*ends, *optional, *repeatable, *seconds]
+    references = [*ends, *optional, *repeatable, *forbidden, *seconds]
     nodes = _Nodes(data.get("steps", [*dict.fromkeys(ends)]), references, learnt.steps)
     graph = _ordered(nodes, edges, learnt.steps) if "edges" in data else learnt
 
@@ -62,12 +80,20 @@ def _parse(data: dict[str, Any], learnt: TaskGraph) -> TaskGraph:
         return tuple(step for step in learnt.steps if said.get(step, step in implied))
 
     # What a file with edges implies always holds. What was learnt holds where the file is silent.
-    implied = {
+    implied: dict[str, Sequence[str]] = {
         key: getattr(graph, key) if "edges" in data or not isinstance(data.get(key), list) else ()
         for key in ("optional", "repeatable")
     }
+    free = marked(repeatable, graph.repeatable if "edges" in data else ())
+    loops = tuple(loop for loop in learnt.loops if not set(loop.steps) & set(free))
+    if "loops" in data:
+        loops = read_loops(data["loops"], nodes.step)
     if "repeatable" not in data:
-        implied["repeatable"] += learnt.repeatable
+        implied["repeatable"] = [*implied["repeatable"], *learnt.repeatable]
+    looped = {step for loop in loops for step in loop.steps}
+    if "edges" in data:  # a loop's steps need not be listed twice
+        unlisted = looped - set(nodes.steps) - set(learnt.optional)
+        implied["optional"] = [step for step in implied["optional"] if step not in unlisted]
     limits: dict[str, Limits] = {}
     for reference, value in seconds.items():
         step = find_name(reference, learnt.steps) or nodes.step(reference)
@@ -75,12 +101,43 @@ def _parse(data: dict[str, Any], learnt: TaskGraph) -> TaskGraph:
             problem = "is not a step" if step is None else "has limits twice"
             raise InputError(f'under "seconds", {reference!r} {problem}; remove it')
         limits[step] = _limits(step, value)
+    banned = marked(forbidden, learnt.forbidden)
+    if "loops" in data and (both := sorted(looped & set(banned))):
+        raise InputError(f"{both[0]!r} is in a loop, and forbidden; take it out of one of them")
+    steps = [step for step in learnt.steps if step not in banned]
+    kept = [learnt.steps.index(step) for step in steps]
+    graph = TaskGraph.from_relation(
+        steps,
+        _with_rounds(graph, learnt, loops)[np.ix_(kept, kept)],
+        (step for step in marked(optional, implied["optional"]) if step in steps),
+        (step for step in marked(repeatable, implied["repeatable"]) if step in {*steps} - looped),
+    )
     return replace(
         graph,
-        optional=marked(optional, implied["optional"]),
-        repeatable=marked(repeatable, implied["repeatable"]),
-        seconds={**learnt.seconds, **limits},
+        seconds={
+            step: pair for step, pair in {**learnt.seconds, **limits}.items() if step in steps
+        },
+        loops=tuple(loop for loop in loops if not set(loop.steps) & set(banned)),
+        forbidden=banned,
+        wait=_wait(data["wait"]) if "wait" in data else None,
     )
+
+
+def _with_rounds(graph: TaskGraph, learnt: TaskGraph, loops: Sequence[Loop]) -> Relation:
+    """The graph's order. Within a round, what it leaves open is as learnt."""
+    before, shown = graph.before(learnt.steps), learnt.before(learnt.steps)
+    for loop in loops:
+        for a, b in permutations(map(learnt.steps.index, loop.steps), 2):
+            if shown[a, b] and not before[a, b] and not before[b, a]:
+                before[a, b] = True
+                before = closure(before)
+    return before
+
+
+def _wait(written: Any) -> float:
+    if not (seconds := parse_time(str(written))) or seconds > _LONGEST_WAIT:
+        raise InputError(f'"wait" is {written!r}; give the seconds, above 0 and at most a day')
+    return seconds
 
 
 class _Nodes:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -10,21 +10,19 @@ from typing import Any
 import numpy as np
 
 from estanet.errors import InputError
+from estanet.io.names import loose
 from estanet.spec import Spec, background_of
-from estanet.task_graph import describe_limits
+from estanet.task_graph import MOST_ROUNDS, TaskGraph
+from estanet_export.alerts.bars import bar_table
 from estanet_export.alerts.budget import fit_threshold
 from estanet_export.alerts.distances import scene_section, usual_section
-from estanet_export.alerts.false_runs import (
-    DEFAULT_PERCENT,
-    Promise,
-    Trial,
-    choose_caution,
-    runs_needed,
-)
+from estanet_export.alerts.false_runs import DEFAULT_PERCENT, Trial, choose_bars
 from estanet_export.alerts.folds import fit_probe
-from estanet_export.alerts.graph_file import read_task_graph
-from estanet_export.alerts.precedence import learn_graph
-from estanet_export.alerts.task import Task, median_step
+from estanet_export.alerts.graph_file import GraphFile
+from estanet_export.alerts.loops import rounds_in
+from estanet_export.alerts.precedence import learn_graph, steps_done
+from estanet_export.alerts.summary import describe, summarise
+from estanet_export.alerts.task import Task
 from estanet_export.pack import score_section
 from estanet_train.data.dataset import Recording
 from estanet_train.weights import Weights
@@ -32,7 +30,7 @@ from estanet_train.weights import Weights
 log = logging.getLogger(__name__)
 
 _SCORE_SPAN = 0.25  # of the median step
-_MOST_VALIDATION_RUNS = 60
+_MOST_RUNS = 60  # that are tried: of the training runs, and of the validation ones
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,8 @@ def learn_alerts(
     forbidden: Sequence[str] = (),
     faulty: Sequence[Recording] = (),
 ) -> Learnt:
-    """Each recording is one run."""
+    """Each recording is one run. `faulty` are training runs with errors, and `forbidden` the steps
+    that the labels mark so: a run with one shows what it looks like, and teaches nothing else."""
     real = [each for each in taught if each.name == each.original]
     if len(real) < 2 or all((each.labels == background_of(spec.classes)).all() for each in real):
         if graph_file or false_alerts or false_runs is not None:
@@ -64,36 +63,57 @@ def learn_alerts(
             )
         return Learnt(notes=["no order check: it needs --data with two or more training runs"])
 
-    graph = learn_graph([each.labels for each in real], spec.classes)
-    graph = read_task_graph(graph_file, graph) if graph_file else graph
-    step_frames = median_step([each.labels for each in real], background_of(spec.classes))
-    probe, unseen, reliability = fit_probe(spec, taught, step_frames)
-    task = Task(spec, graph, [each.labels for each in real], reliability)
+    given = GraphFile(graph_file) if graph_file else None
+    forbidden = [name for name in spec.classes if loose(name) in map(loose, forbidden)]
+    first = learn_graph([each.labels for each in real], spec.classes, forbidden)
+    first = given.over(first) if given else first
+    banned = [*map(spec.classes.index, first.forbidden)]
+
+    def has_forbidden(run: Recording) -> bool:
+        return bool(np.isin(run.labels, banned).any())
+
+    shown = [*taught, *filter(has_forbidden, faulty)]
+    examples = [each for each in shown if has_forbidden(each) and each.name == each.original]
+    correct = [each for each in real if each not in examples]
+    if len(correct) < 2:
+        raise InputError(
+            f"the order of steps takes two training runs with no forbidden step, and there are "
+            f"{len(correct)}; add some"
+        )
+    probe, left_out, surprise = fit_probe(spec, shown)
+    unseen = [each for each in left_out if each.recording in correct][:_MOST_RUNS]
+
+    @cache
+    def task_of(runs: tuple[Recording, ...], is_trial: bool = True) -> Task:
+        labels = [each.labels for each in runs if each in correct] or [correct[0].labels]
+        loops = first.loops if given and given.has_loops else None
+        graph = learn_graph(labels, spec.classes, first.forbidden, loops)
+        graph = given.over(graph) if given else graph
+        if loops and is_trial:
+            graph = _allowing(graph, correct, spec.classes)
+        return Task(spec, graph, labels, surprise, [each.labels for each in examples])
+
+    task = task_of(tuple(correct), is_trial=False)
+    _warn_of_loops(task, correct)
     distances = [each.probe.distances(each.recording.load()) for each in unseen]
     labels = np.concatenate([each.recording.labels for each in unseen])
-    span = max(1.0, _SCORE_SPAN * step_frames)
+    span = max(1.0, _SCORE_SPAN * task.step_frames)
     shared = scene_section(distances, spec.fps) | score_section(spec, span)
     shared |= usual_section(np.concatenate(distances), labels)
 
-    @cache
-    def task_of(runs: tuple[Recording, ...]) -> Task:
-        seen = [each.labels for each in runs]
-        return Task(
-            spec, graph if graph_file else learn_graph(seen, spec.classes), seen, reliability
-        )
-
-    clean = [each for each in held_out if each.correct is not False]
+    clean = [each for each in held_out if each.correct is not False and not has_forbidden(each)]
     trials = [Trial(u.recording, task_of(u.others), shared | u.probe.sections) for u in unseen]
-    trials += [Trial(each, task, shared | probe.sections) for each in clean[:_MOST_VALIDATION_RUNS]]
-    percent = DEFAULT_PERCENT if false_runs is None else false_runs
-    promise = choose_caution(task, trials, percent)
-    shared |= task.sections(promise.caution)
-    notes = [
-        f"order check: {len(graph.steps)} steps and {len(graph.edges)} edges, "
-        f"{'from ' + str(graph_file) if graph_file else 'learnt'}; {len(graph.optional)} optional, "
-        f"{len(graph.repeatable)} repeatable",
-        *_describe(task, promise, len(trials), percent),
+    trials += [Trial(each, task, shared | probe.sections) for each in clean[:_MOST_RUNS]]
+    mistakes = [
+        Trial(each.recording, task, shared | each.probe.sections)
+        for each in left_out
+        if each.recording in examples
     ]
+    percent = DEFAULT_PERCENT if false_runs is None else false_runs
+    promise = choose_bars(trials, percent)
+    shared |= task.sections(bar_table(task, promise.bars, promise.stall))
+    summary = summarise(task, trials, mistakes[:_MOST_RUNS], promise, percent)
+    notes = describe(task.graph, summary, graph_file)
 
     threshold = None
     if false_alerts:
@@ -102,48 +122,34 @@ def learn_alerts(
         )
         shared |= score_section(spec, span, threshold)
         notes.append(note)
-    details = {
-        "task_graph": graph.to_json(),
-        "unchecked": [step for step in graph.steps if not task.is_known[spec.classes.index(step)]],
-        "false_runs": percent,
-        "skips_named": promise.named,
-        "seconds": _seconds(task, promise),
-        "false_alerts": false_alerts,
-        "score_threshold": threshold,
-    }
+    details = summary | {"false_alerts": false_alerts, "score_threshold": threshold}
     return Learnt(shared | probe.sections, {"alerts": details}, notes)
 
 
-def _seconds(task: Task, promise: Promise) -> dict[str, list[float | None]]:
-    """The limits of each step's time."""
-    limits = dict(zip(task.spec.classes, task.limits(promise.caution.spreads), strict=True))
-    return {
-        step: [round(float(frames) / task.spec.fps, 2) or None for frames in limits[step]]
-        for step in task.graph.steps
-    }
+def _allowing(graph: TaskGraph, runs: Sequence[Recording], classes: Sequence[str]) -> TaskGraph:
+    """The graph with each loop's count widened to take in those of the runs."""
+    done, loops = [steps_done(each.labels, classes) for each in runs], []
+    for loop in graph.loops:
+        counts = [len(rounds_in(each, [*map(classes.index, loop.steps)])) for each in done]
+        most = loop.most and min(max(loop.most, *counts), MOST_ROUNDS)
+        loops.append(replace(loop, least=min(loop.least, *counts), most=most))
+    return replace(graph, loops=tuple(loops))
 
 
-def _describe(task: Task, promise: Promise, count: int, percent: float) -> list[str]:
-    needed = runs_needed(percent)
-    if count < needed:
-        log.warning(
-            "too few runs to promise that only %g%% of correct ones raise an alert: there are %d, "
-            "and that takes %s",
-            *(percent, count, f"at least {needed}" if percent else "more than any data set has"),
-        )
-    elif promise.false_runs > percent / 100 * count:
-        log.warning(
-            "cannot promise that only %g%% of correct runs raise an alert: even at the most "
-            "cautious, %d of %d did; record more runs, or loosen the order with --task-graph",
-            *(percent, promise.false_runs, count),
-        )
-    lines = [
-        f"left out in turn, {promise.false_runs} of {count} correct runs raised a false alert "
-        f"(--false-runs {percent:g}). For each step:"
-    ]
-    for step, (least, most) in _seconds(task, promise).items():
-        skips = "optional" if step in task.graph.optional else "in no training run, so unchecked"
-        if step in promise.named:
-            skips = f"{promise.named[step]:.0f}% of skips named"
-        lines.append(f"  {step}: " + ", ".join([skips, *describe_limits((least, most))]))
-    return lines
+def _warn_of_loops(task: Task, runs: Sequence[Recording]) -> None:
+    classes = task.spec.classes
+    for loop, widened in zip(
+        task.graph.loops, _allowing(task.graph, runs, classes).loops, strict=True
+    ):
+        if not task.is_countable[classes.index(loop.steps[0])]:
+            log.warning(
+                "the rounds of %r cannot be told apart, so they are not counted: no training run "
+                "shows a pause between two; leave the pauses unlabelled, or label two steps",
+                loop.name,
+            )
+        elif widened != loop:
+            log.warning(
+                "the task graph wants %r done %s times, which not every training run does; "
+                "such a run will raise an alert",
+                *(loop.name, loop.times),
+            )

@@ -1,14 +1,13 @@
 """The probe (native/src/alerts/probe.h): a linear classifier of frames, and typical frames."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from estanet.io.arrays import Array, Floats
-from estanet_export.alerts.small_network import SmallNetwork
 from estanet_export.container import pack_matrix
 
 SHRINKAGES = (0.02, 0.1, 0.5, 2.0, 8.0)  # of the mean variance
@@ -71,19 +70,6 @@ def surprise(logits: Array, labels: Array) -> float:
     return float(np.average(losses, weights=1 / np.bincount(labels)[labels]))
 
 
-@dataclass(frozen=True)
-class Reliability:
-    """How a probe does on frames that it was not fitted on."""
-
-    surprise: float
-    hidden: float  # the share of the steps' frames that it takes for background
-
-    @classmethod
-    def of(cls, logits: Array, labels: Array, background: int | None) -> "Reliability":
-        taken = logits[labels != background].argmax(axis=1) == background
-        return cls(surprise(logits, labels), float(np.mean(taken)))
-
-
 def calibrate(folds: Sequence[tuple[Discriminant, Sample]]) -> tuple[float, float]:
     """The shrinkage and sharpness whose chances best predict each fold's unseen frames."""
     labels = np.concatenate([unseen.labels for _, unseen in folds])
@@ -138,10 +124,10 @@ class Scaling:
 @dataclass(frozen=True, eq=False)
 class Probe:
     scaling: Scaling
-    timing: tuple[float, float, float]  # probe.h's ProbeTiming
+    stillness: tuple[float, float]  # a change that shows no work, and the frames that it must last
     classifier: tuple[Array, Array]
     examples: list[Array]  # by class
-    network: tuple[Floats, SmallNetwork] | None  # after its projection
+    network: Mapping[str, bytes]  # the GRU's sections, if it has one
 
     def distances(self, features: Floats) -> Array:
         """(T, C), to each class's nearest example."""
@@ -156,9 +142,9 @@ class Probe:
         examples = np.concatenate(self.examples)
         return {
             **self.scaling.sections(),
-            "probe.timing": struct.pack("<3f", *self.timing),
+            "probe.timing": struct.pack("<3f", 1, *self.stillness),
             "probe.classifier": pack_matrix(*self.classifier, "fp16"),
             "probe.examples": pack_matrix(-2 * examples, np.square(examples).sum(axis=1), "int8"),
             "probe.starts": np.cumsum([0, *map(len, self.examples)]).astype("<i4").tobytes(),
-            **(self.network[1].sections(self.network[0]) if self.network else {}),
+            **self.network,
         }

@@ -2,7 +2,6 @@
 
 import struct
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -10,128 +9,135 @@ import numpy as np
 from estanet.io.arrays import Array
 from estanet.spec import Spec, background_of
 from estanet.task_graph import TaskGraph
-from estanet_export.alerts.probe import Reliability
 from estanet_train.windows import actions_of
 
-_NEVER = 2.0  # as a probability
+# The rows of the table in native/src/alerts/judge.c.
+CHECKS = (
+    *("skipped", "out_of_order", "repeated", "too_short", "too_long"),
+    *("too_few", "too_many", "forbidden", "stalled"),
+)
 # Neighbouring frames are alike, so a median step is worth only so many independent looks.
 _LEAST_LOOKS, _MOST_LOOKS = 8, 24
 _POOR_SURPRISE = 0.8  # at which it is the least
-_FLOOR = 0.01  # added to every chance, so that no frame rules a step out
-_SKIP, _LATE, _AGAIN = 0.05, 0.1, 0.02  # the odds of each mistake, against its right move's 1
-_AGAIN_IF_TOLD = 0.2  # for a repeatable step that no training run returned to
-_JUMP, _ABANDON = 2e-4, 5e-3
-_LEAST_PAUSE_SECONDS = 3
-# If the probe takes this share of the steps' frames for background, pauses with room for so many
-# more steps may have hidden some.
-_HIDDEN, _HIDING_ROOM = 0.03, 2
+_LEAST_PAUSE, _LEAST_REST, _WAIT = 3, 10, 900  # seconds
 _LEAST_SPREAD = 0.25  # of the logarithm of a step's time
-_POOLED_RUNS = 3  # a step's own spread is drawn towards that of all, as by this many runs
+_POOLED = 3  # a step's own spread is drawn towards that of all, as by this many times of it
+_MOST_PHASES = 12
 _STEP_RULE = np.dtype(
     [
-        *((name, "<f4") for name in ("frames", "skip", "again")),
-        *((name, "<f4", 2) for name in ("limits", "skipped", "misplaced")),
-        ("flags", "u1", 4),
+        ("frames", "<f4"),
+        *((name, "u1") for name in ("role", "repeatable", "phases")),
+        ("loop", "i1"),
+        ("bars", "<f4", (len(CHECKS), 2)),
     ]
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Caution:
-    """How much proof the alerts need."""
-
-    skipped: Array  # (C, 2): a probability, and the frames that it must hold for
-    misplaced: tuple[float, float]  # the same, for any step that is late or repeated
-    spreads: float  # how far from its usual time a step may be
-
-
-def median_step(runs: Sequence[Array], background: int | None) -> float:
-    actions = [action for labels in runs for action in actions_of(labels, background)]
-    return float(np.median([action.end - action.start for action in actions] or [1]))
+_NOT_A_STEP, _REQUIRED, _OPTIONAL, _NEVER = range(4)
 
 
 class Task:
     """Times are in frames. The better the probe does on new runs, the more it is believed."""
 
     def __init__(
-        self, spec: Spec, graph: TaskGraph, runs: Sequence[Array], probe: Reliability
+        self,
+        spec: Spec,
+        graph: TaskGraph,
+        runs: Sequence[Array],
+        surprise: float,
+        examples: Sequence[Array] = (),
     ) -> None:
-        self._looks = np.clip(
-            _LEAST_LOOKS * (_POOR_SURPRISE / max(probe.surprise, 1e-3)) ** 2,
-            _LEAST_LOOKS,
-            _MOST_LOOKS,
-        )
-        self.hides = probe.hidden > _HIDDEN
+        """`runs` are the labels of correct ones, and `examples` of those with a forbidden step."""
         self.spec, self.graph = spec, graph
-        count, background = spec.shape.classes, background_of(spec.classes)
-        visits: list[list[int]] = [[] for _ in range(count)]  # a pause does not end one
-        self._totals = np.array([np.bincount(labels, minlength=count) for labels in runs])
-        self._longest = np.zeros_like(self._totals)
-        pauses: list[int] = []
-        for labels, longest in zip(runs, self._longest, strict=True):
+        classes, background = spec.classes, background_of(spec.classes)
+        self._loop = np.full(len(classes), -1)
+        for number, loop in enumerate(graph.loops):
+            self._loop[[*map(classes.index, loop.steps)]] = number
+        alone = {classes.index(loop.steps[0]) for loop in graph.loops if len(loop.steps) == 1}
+
+        visits: list[list[int]] = [[] for _ in classes]  # a pause ends one only in a loop of one
+        totals: list[list[int]] = [[] for _ in classes]  # of each run, or of each round
+        pauses = []
+        for labels in runs:
             actions = actions_of(labels, background)
-            pauses += [second.start - first.end for first, second in pairwise(actions)]
+            pauses.append([second.start - first.end for first, second in pairwise(actions)])
             for step, parts in groupby(actions, lambda action: action.label):
-                visits[step].append(sum(part.end - part.start for part in parts))
-                longest[step] = max(longest[step], visits[step][-1])
-        self.step_frames = median_step(runs, background)
-        self.frames = np.array([np.median(each) if each else self.step_frames for each in visits])
-        self.is_known: Array = self._longest.max(axis=0) > 0
-        self._returns = (
-            np.array([*map(len, visits)]) / np.maximum((self._longest > 0).sum(axis=0), 1) - 1
+                lengths = [part.end - part.start for part in parts]
+                visits[step] += lengths if step in alone else [sum(lengths)]
+            for step in {action.label for action in actions}:
+                totals[step].append(int(np.count_nonzero(labels == step)))
+        present = [*map(len, totals)]
+        totals = [visits[n] if self._loop[n] >= 0 else each for n, each in enumerate(totals)]
+
+        self.step_frames = float(np.median([n for each in visits for n in each] or [1]))
+        for labels in examples:
+            for step, start, end in actions_of(labels, background):
+                visits[step] += [end - start] * (classes[step] in graph.forbidden)
+        self.frames = np.array([np.median(each or [self.step_frames]) for each in visits])
+        self.is_known = np.array([*map(bool, visits)])
+        # Where no pause ever parts them, the rounds of one step look like one long round.
+        self.is_countable = self.is_known & [
+            n not in alone or len(visits[n]) > present[n] for n in range(len(classes))
+        ]
+        self.is_timed = np.array([len(each) > 1 for each in totals])
+        self.usual, self.spread = _usual_and_spread(totals)
+        self.background = background if any(background in each for each in runs) else None
+
+        looks = _LEAST_LOOKS * (_POOR_SURPRISE / max(surprise, 1e-3)) ** 2
+        self._weight = min(1, np.clip(looks, _LEAST_LOOKS, _MOST_LOOKS) / self.step_frames)
+        every = np.array([length for each in pauses for length in each] or [0])
+        self._pause_share = float(np.clip(np.mean(every > 0), 0.05, 0.9))
+        self._pause_frames = max(
+            1, _LEAST_PAUSE * spec.fps, every.sum() / max(1, (every > 0).sum())
         )
-        has_background = background is not None and self._totals[:, background].any()
-        self._background = background if has_background else None
-        self._pause_share = float(np.clip(np.mean(np.array(pauses or [0]) > 0), 0.05, 0.9))
-        usual_pause = float(np.mean([length for length in pauses if length] or [0]))
-        self._pause_frames = max(1, _LEAST_PAUSE_SECONDS * spec.fps, usual_pause)
+        self.long_pause = long_pause([max(each, default=0) for each in pauses])
         self._run_frames = float(np.median([len(labels) for labels in runs]))
 
-    def limits(self, spreads: float) -> Array:
-        """(C, 2): the least and the most frames of each step, or 0. The task graph's come first."""
-        least = self._bound(np.where(self._longest > 0, self._totals, 0), -spreads)
-        most = self._bound(self._longest, spreads)
-        if self._background is None:  # what idling looks like is unknown: maybe like the last step
-            needed = [name not in self.graph.optional for name in self.spec.classes]
-            most[~self.graph.before(self.spec.classes)[:, needed].any(axis=1)] = 0
-        limits = np.column_stack([least, most])
-        for step, given in self.graph.seconds.items():
-            for side, seconds in enumerate(given):
-                if seconds is not None:
-                    limits[self.spec.classes.index(step), side] = seconds * self.spec.fps
-        return limits
+    def among(self, steps: Sequence[str]) -> Array:
+        """(C,): which classes they are."""
+        return np.array([name in steps for name in self.spec.classes])
 
-    def sections(self, caution: Caution) -> dict[str, bytes]:
-        graph, classes = self.graph, self.spec.classes
+    def sections(self, bars: Array) -> dict[str, bytes]:
+        """`bars` is (checks, C, 2): the level that raises each alert, and for how many frames."""
+        graph, classes, fps = self.graph, self.spec.classes, self.spec.fps
         steps = np.zeros(len(classes), _STEP_RULE)
-        kinds = (graph.steps, graph.optional, graph.repeatable, ())
-        steps["flags"] = [[name in kind for kind in kinds] for name in classes]
-        _, optional, repeatable, _ = steps["flags"].T
-        steps["frames"], steps["limits"] = self.frames, self.limits(caution.spreads)
-        steps["skip"] = np.where(optional, 1, _SKIP)
-        learnt = np.where(self._returns > 0, np.clip(self._returns / 2, _AGAIN, 1), _AGAIN_IF_TOLD)
-        steps["again"] = np.where(repeatable, learnt, _AGAIN)
-        for name, proof in (("skipped", caution.skipped), ("misplaced", caution.misplaced)):
-            steps[name] = proof
-            steps[name][~self.is_known] = _NEVER  # no training frame shows what it looks like
-        odds = min(1, self._looks / self.step_frames), _FLOOR, _LATE, _JUMP, _ABANDON
-        lengths = self._pause_frames, self.step_frames, self._run_frames
-        background = -1 if self._background is None else self._background
-        room = _HIDING_ROOM * (self.step_frames + self._pause_share * self._pause_frames)
+        roles = [*map(self.among, (graph.forbidden, graph.optional, graph.steps))]
+        steps["role"] = np.select(roles, (_NEVER, _OPTIONAL, _REQUIRED), _NOT_A_STEP)
+        steps["repeatable"], steps["loop"] = self.among(graph.repeatable), self._loop
+        steps["frames"], steps["bars"] = self.frames, bars.transpose(1, 0, 2)
+        # A time of n phases varies by 1 / sqrt(n), and a phase takes two frames at least.
+        steps["phases"] = np.clip(
+            np.minimum(self.spread**-2, (self.frames + 1) / 2), 1, _MOST_PHASES
+        )
+        steps["phases"][roles[0]] = 1  # a forbidden step has no usual time
+
+        rest = max(1, _LEAST_REST * fps, self.long_pause)
+        wait = max(1, graph.wait * fps) if graph.wait else max(_WAIT * fps, rest)
+        lengths = self._pause_frames, self.step_frames, self._run_frames, min(rest, wait), wait
+        background = -1 if self.background is None else self.background
+        loops = [
+            [loop.least, loop.most or 0, len(loop.steps), *map(classes.index, loop.steps)]
+            for loop in graph.loops
+        ]
         return {
-            **({"task.hiding": struct.pack("<f", room)} if self.hides else {}),
-            "task": struct.pack("<9fi", *odds, self._pause_share, *lengths, background),
-            "task.steps": steps.tobytes(),
+            "procedure": struct.pack("<7fi", self._weight, self._pause_share, *lengths, background),
+            "procedure.steps": steps.tobytes(),
+            "procedure.loops": b"".join(np.array(each, "<i4").tobytes() for each in loops),
+            "procedure.loop_names": b"".join(
+                loop.name.encode(errors="replace") + b"\0" for loop in graph.loops
+            ),
             "order.before": graph.before(classes).tobytes(),
         }
 
-    def _bound(self, frames: Array, spreads: float) -> Array:
-        """(C,), so many spreads from the usual of (runs, C) times, on a logarithmic scale."""
-        counts, logs = (frames > 0).sum(axis=0), np.log(np.maximum(frames, 1))
-        means = logs.sum(axis=0) / np.maximum(counts, 1)
-        squares = np.square((logs - means) * (frames > 0)).sum(axis=0)
-        freedom = np.maximum(counts - 1, 0)
-        pooled = squares.sum() / max(freedom.sum(), 1)
-        spread = np.sqrt((squares + _POOLED_RUNS * pooled) / (freedom + _POOLED_RUNS))
-        bound = np.exp(means + spreads * np.maximum(spread, _LEAST_SPREAD))
-        return np.where((counts > 1) & np.isfinite(bound), bound, 0)
+
+def long_pause(longest: Sequence[float]) -> float:
+    """Half as long again as nine runs in ten ever pause, given each one's longest."""
+    return 1.5 * float(np.quantile(longest, 0.9, method="higher"))
+
+
+def _usual_and_spread(times: Sequence[Sequence[int]]) -> tuple[Array, Array]:
+    """For each step, the geometric mean of its times, and the deviation of their logarithm."""
+    logs = [np.log(each or [1]) for each in times]
+    squares = np.array([np.var(each) * len(each) for each in logs])
+    freedom = np.array([len(each) - 1 for each in logs])
+    pooled = squares.sum() / max(freedom.sum(), 1)
+    spread = np.sqrt((squares + _POOLED * pooled) / (freedom + _POOLED))
+    return np.exp([each.mean() for each in logs]), np.maximum(spread, _LEAST_SPREAD)

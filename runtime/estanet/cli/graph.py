@@ -21,45 +21,36 @@ def graph(
     ] = False,
     plot: Annotated[Path | None, Option(metavar="FILE.png", help="Draw it.")] = None,
 ) -> None:
-    """Shows the order of steps that a bundle checks."""
+    """Shows the steps, their order and their counts, as a bundle checks."""
     from estanet.bundle import Bundle
-    from estanet.task_graph import TaskGraph, describe_limits
+    from estanet.check_notes import figures_of_step, kinds_of_step, notes_on_checks
+    from estanet.task_graph import TaskGraph
 
     learnt = Bundle(bundle).manifest.get("alerts")
     if not learnt:
         raise InputError(f"{bundle} has no order check; export it with --data")
     tasks = TaskGraph.from_json(learnt["task_graph"])
-    remarks = {
-        "optional": tasks.optional,
-        "repeatable": tasks.repeatable,
-        "hard to see, so unchecked": learnt["unchecked"],
-    }
-    notes = {
-        step: ", ".join(remark for remark, steps in remarks.items() if step in steps)
-        for step in tasks.steps
-    }
-    details: dict[str, list[str]] = {step: [] for step in tasks.steps}
-    for step, percent in learnt.get("skips_named", {}).items():
-        details[step].append(f"{percent:.0f}% of skips named")
-    for step, limits in learnt.get("seconds", {}).items():
-        details[step] += describe_limits(limits)
+    steps = [*(step for layer in tasks.layers() for step in layer), *tasks.forbidden]
+    notes = {step: ", ".join(kinds_of_step(tasks, learnt, step)) for step in steps}
     if plot:
         _draw(tasks, notes, plot)
     if as_json:
         print(json.dumps(tasks.to_json(), indent=1))
         return
-    for step in (step for layer in tasks.layers() for step in layer):
+    for step in steps:
         print(for_terminal(f"{step}  ({notes[step]})" if notes[step] else step))
         for first in (first for first, second in tasks.edges if second == step):
             print(f"    after {for_terminal(first)}")
-        if details[step]:
-            print(f"    {', '.join(details[step])}")
+        if figures := figures_of_step(learnt, step):
+            print(f"    {', '.join(figures)}")
+    for line in notes_on_checks(tasks, learnt):
+        print(for_terminal(line))
 
 
 def _draw(tasks: "TaskGraph", notes: dict[str, str], path: Path) -> None:
     from estanet.io.plot import label, new_figure, save_figure
 
-    layers = tasks.layers()
+    layers = tasks.layers() + [list(tasks.forbidden)] * bool(tasks.forbidden)
     widest = max(map(len, layers), default=1)
     figure = new_figure(min(2.6 * widest + 0.6, 80), min(0.8 * len(layers) + 0.4, 80))
     axes = figure.subplots()
@@ -76,6 +67,11 @@ def _draw(tasks: "TaskGraph", notes: dict[str, str], path: Path) -> None:
         arrow = {"arrowstyle": "-|>", "color": "0.4", "shrinkA": 4, "shrinkB": 4}
         ends = {"xycoords": boxes[second], "textcoords": boxes[first]}
         axes.annotate("", (0.5, 1), (0.5, 0), **ends, arrowprops=arrow, zorder=0)
+    for loop in tasks.loops:  # from its last step's right side, back to its first's
+        back = {"arrowstyle": "-|>", "color": "#1f77b4", "connectionstyle": "arc3,rad=0.9"}
+        first, last = boxes[loop.steps[0]], boxes[loop.steps[-1]]
+        axes.annotate("", (1.05, 1), (1.05, 0), first, last, arrowprops=back)
+        axes.annotate(f"{loop.times} times", (1.05, 1.3), xycoords=first, color="#1f77b4", size=9)
     save_figure(figure, path)
 
 

@@ -190,11 +190,21 @@ struct Stream {
         check(estanet_restore(stream.get(), bytes.data(), bytes.size()));
     }
 
-    nb::object passed() {
-        const float *chances = estanet_passed(stream.get());
-        if (!chances) throw nb::value_error("the model has no tracker");
-        size_t count = logit_count / ESTANET_DETECTORS;
-        return nb::cast(nb::ndarray<nb::numpy, const float>(chances, {count}, nb::find(this)));
+    void measure(nb::handle frames, nb::handle out) {
+        Buffer features(frames), measures(out, PyBUF_WRITABLE);
+        size_t count = features.count<float>() / width;
+        size_t row = estanet_measures(stream.get(), nullptr);
+        float *rows = measures.exactly<float>((count + 1) * row);
+        std::vector<float> logits(logit_count);
+        for (size_t t = 0; t < count; t++) {
+            const float *admitted = nullptr;
+            check(
+                estanet_admit(stream.get(), features.data<float>() + t * width, width, &admitted));
+            estanet_decide(stream.get(), logits.data());
+            estanet_measures(stream.get(), rows + t * row);
+        }
+        finish();
+        estanet_measures(stream.get(), rows + count * row);
     }
 
     nb::list states() {
@@ -257,11 +267,17 @@ NB_MODULE(_core, module) {
         .def("restore", &Stream::restore)
         .def("admit", &Stream::admit)
         .def("decide", &Stream::decide)
-        .def("passed", &Stream::passed)
+        .def("measure", &Stream::measure)
         .def("states", &Stream::states);
 
     bind_pictures(module);
     module.def("step_many", step_many);
+    module.def("moving_average", [](nb::handle values, float span) {
+        Buffer buffer(values, PyBUF_WRITABLE);
+        float *value = buffer.data<float>(), average = 0;
+        for (size_t t = 0; t < buffer.count<float>(); t++)
+            value[t] = average = estanet_follow(average, value[t], span, static_cast<int64_t>(t));
+    });
     module.def("alert_names", [] {
         nb::list names;
         for (int i = 0; const char *name = estanet_alert_name(i); i++) names.append(name);

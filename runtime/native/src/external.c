@@ -23,9 +23,16 @@ float *estanet_state(estanet_stream *stream, int index, size_t *width) {
     return stream->states[index].h.values;
 }
 
-const float *estanet_passed(const estanet_stream *stream) {
+size_t estanet_measures(const estanet_stream *stream, float *measures) {
     const Rules *rules = &stream->model->rules;
-    return rules->has_probe ? stream->judge.runs.blame.marks + PASSED * rules->task.count : NULL;
+    size_t count = rules->has_probe ? CHECKS * (size_t)rules->task.count : 0;
+    for (size_t i = 0; measures && i < count; i++)
+        measures[i] = stream->decider.runs.judge.findings[i].measure;
+    return count;
+}
+
+float estanet_follow(float average, float value, float span, int64_t frame) {
+    return follow(average, value, span, frame);
 }
 
 Pool *estanet_lend_pool(const estanet_model *model, int *threads) {
@@ -50,8 +57,8 @@ size_t estanet_bytes_per_step(const estanet_model *model) {
     const Network *network = &model->network;
     const Probe *probe = &model->rules.probe;
     size_t total = bytes_of(&probe->classifier) + bytes_of(&probe->examples) +
-                   bytes_of(&probe->projection) + bytes_of(&probe->hidden) +
-                   bytes_of(&probe->output);
+                   bytes_of(&probe->embedding) + bytes_of(&probe->input) +
+                   bytes_of(&probe->recurrent) + bytes_of(&probe->head);
     for (int i = 0; i < HALF_COUNT; i++) total += bytes_of(&network->embeddings[i]);
     for (int i = 0; i < ESTANET_DETECTORS; i++) total += bytes_of(&network->heads[i]);
     for (const Gru *gru = network->grus; gru < network->grus + GRU_COUNT; gru++) {

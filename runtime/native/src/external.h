@@ -23,8 +23,11 @@ const estanet_verdict *estanet_decide(estanet_stream *stream, const float *logit
  * last. */
 float *estanet_state(estanet_stream *stream, int index, size_t *width);
 
-/* The (C) probabilities that each step was passed over, as the last frame or end found them. */
-const float *estanet_passed(const estanet_stream *stream);
+/* Writes the (checks, C) measures that the last frame or end was judged by, unless `measures` is
+ * NULL. Returns their number. */
+size_t estanet_measures(const estanet_stream *stream, float *measures);
+/* One frame of the moving average of alerts/alerts.h. */
+float estanet_follow(float average, float value, float span, int64_t frame);
 
 /* The model's threads, or NULL, for an extractor that was opened apart from it. */
 struct Pool *estanet_lend_pool(const estanet_model *model, int *threads);

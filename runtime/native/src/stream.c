@@ -12,7 +12,7 @@ static void lay_out(estanet_stream *stream) {
                             state_width(shape, i), &stream->states[i], arena);
     estanet_frame_lay_out(shape, model->has_weights, &stream->frame, arena);
     stream->frame.states = stream->states;
-    estanet_judge_lay_out(&model->rules, &stream->judge, stream->frame.logits, arena);
+    estanet_decider_lay_out(&model->rules, &stream->decider, stream->frame.logits, arena);
     for (int i = 0; i < 2 && model->info.takes_pictures; i++)
         stream->joined[i] = arena_take(arena, (size_t)most_joined(model), sizeof(estanet_alert));
 }
@@ -64,9 +64,9 @@ void estanet_stream_clear(estanet_stream *stream) {
 
 estanet_status estanet_reset(estanet_stream *stream) {
     TRY(estanet_stream_enter(stream));
-    int32_t continuous = stream->judge.runs.state.continuous;
+    int32_t continuous = stream->decider.runs.state.continuous;
     estanet_stream_clear(stream);
-    stream->judge.runs.state.continuous = continuous;
+    stream->decider.runs.state.continuous = continuous;
     return estanet_stream_leave(stream, ESTANET_OK);
 }
 
@@ -74,16 +74,16 @@ const estanet_verdict *estanet_stream_decide(estanet_stream *stream, const Frame
     const estanet_model *model = stream->model;
     size_t logit_count = ESTANET_DETECTORS * (size_t)model->info.class_count;
     memmove(stream->frame.logits, frame->logits, logit_count * sizeof(float));
-    estanet_judge_frame(model->network.kernel, &model->rules, &stream->judge,
-                        frame->features.values);
-    return &stream->judge.verdict;
+    estanet_decide_frame(model->network.kernel, &model->rules, &stream->decider,
+                         frame->features.values);
+    return &stream->decider.verdict;
 }
 
 estanet_status estanet_finish(estanet_stream *stream, const estanet_verdict **verdict) {
     REQUIRE(verdict);
     TRY(estanet_stream_enter(stream));
-    estanet_judge_finish(&stream->model->rules, &stream->judge);
-    *verdict = &stream->judge.verdict;
+    estanet_decide_finish(&stream->model->rules, &stream->decider);
+    *verdict = &stream->decider.verdict;
     return estanet_stream_leave(stream, ESTANET_OK);
 }
 
@@ -94,17 +94,17 @@ estanet_status estanet_set_continuous(estanet_stream *stream) {
             stream, estanet_fail(ESTANET_BAD_ARGUMENT,
                                  "finding runs needs the task graph, which this bundle lacks; "
                                  "export it again with --data"));
-    stream->judge.runs.state.continuous = true;
+    stream->decider.runs.state.continuous = true;
     return estanet_stream_leave(stream, ESTANET_OK);
 }
 
 estanet_status estanet_stream_skip(estanet_stream *stream, double frames,
                                    const estanet_record **closed) {
-    if (!(frames >= 0 && stream->judge.missed + frames <= LAST_FRAME))
+    if (!(frames >= 0 && stream->decider.missed + frames <= LAST_FRAME))
         return estanet_fail(ESTANET_BAD_ARGUMENT,
                             "a gap of %g seconds is impossible; give 0 or more",
                             frames / stream->model->info.fps);
-    *closed = estanet_judge_gap(&stream->model->rules, &stream->judge, frames);
+    *closed = estanet_decide_gap(&stream->model->rules, &stream->decider, frames);
     return ESTANET_OK;
 }
 
@@ -120,7 +120,7 @@ estanet_status estanet_end_run(estanet_stream *stream, int interrupted,
                                const estanet_record **closed) {
     REQUIRE(closed);
     TRY(estanet_stream_enter(stream));
-    *closed = estanet_judge_end_run(&stream->model->rules, &stream->judge, interrupted);
+    *closed = estanet_decide_end(&stream->model->rules, &stream->decider, interrupted);
     return estanet_stream_leave(stream, ESTANET_OK);
 }
 
@@ -128,6 +128,8 @@ estanet_status estanet_run_so_far(estanet_stream *stream, const estanet_record *
     REQUIRE(record);
     TRY(estanet_stream_enter(stream));
     const Rules *rules = &stream->model->rules;
-    *record = rules->has_probe ? estanet_runs_peek(&rules->task, &stream->judge.runs) : NULL;
+    *record = rules->has_probe ? estanet_runs_peek(&rules->task, &stream->decider.runs,
+                                                   clock_of(&stream->decider))
+                               : NULL;
     return estanet_stream_leave(stream, ESTANET_OK);
 }

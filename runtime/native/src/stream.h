@@ -3,7 +3,7 @@
 
 #include <stdatomic.h>
 
-#include "alerts/judge.h"
+#include "alerts/decide.h"
 #include "extractor/camera.h"
 #include "format/model.h"
 
@@ -14,7 +14,7 @@ struct estanet_stream {
     Arena arena;    /* holds every buffer below */
     GruState states[GRU_COUNT];
     Frame frame;
-    Judge judge;
+    Decider decider;
     estanet_verdict joined_verdict;
     estanet_alert *joined[2]; /* (most_joined): raised, and put right, while a picture stood */
 };

@@ -12,11 +12,11 @@ typedef struct {
     int64_t frame;
 } Alerts;
 
-/* A frame raises at most five for each step, and one of each other kind. */
-static inline size_t most_alerts(int classes) { return 5 * (size_t)classes + 3; }
+/* A frame raises at most one of each kind for each step. */
+static inline size_t most_alerts(int classes) { return (ESTANET_STALLED + 1) * (size_t)classes; }
 
-static inline void raise_alert(Alerts *alerts, estanet_alert_kind kind, int step, int other) {
-    alerts->items[alerts->count++] = (estanet_alert){kind, step, other, .frame = alerts->frame};
+static inline void raise_alert(Alerts *alerts, estanet_alert_kind kind, int step) {
+    alerts->items[alerts->count++] = (estanet_alert){kind, step, -1, .frame = alerts->frame};
 }
 
 /* A moving average over about `span` frames. Until that many have come, it is their plain mean. */

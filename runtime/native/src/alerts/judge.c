@@ -1,112 +1,272 @@
 #include "alerts/judge.h"
 
-#include <math.h>
+#define NONE (-INFINITY)
 
-/* The number of the next frame. */
-static int64_t clock_of(const Judge *judge) {
-    return judge->progress.frames + llround(judge->missed);
+typedef struct {
+    const Task *task;
+    const Run *run;
+    const Judge *judge;
+} Case;
+
+void estanet_judge_lay_out(const Task *task, int most_visits, Judge *judge, Arena *arena) {
+    size_t checks = CHECKS * (size_t)task->count;
+    judge->most_alerts = (int)checks + most_visits; /* a step can be skipped in every round */
+    judge->waited = arena_take(arena, checks, sizeof(float));
+    judge->findings = arena_take(arena, checks, sizeof(Finding));
+    judge->alerts = arena_take(arena, (size_t)judge->most_alerts, sizeof(estanet_alert));
 }
 
-void estanet_judge_lay_out(const Rules *rules, Judge *judge, const float *logits, Arena *arena) {
-    int classes = rules->settings.shape.classes;
-    *judge = (Judge){0};
-    estanet_voter_lay_out(&rules->settings.vote, classes, &judge->voter, arena);
-    judge->runs.checklist = arena_take(arena, (size_t)classes, 1);
-    if (rules->has_probe) {
-        estanet_reading_lay_out(&rules->probe, &judge->reading, arena);
-        estanet_runs_lay_out(&rules->task, &judge->runs, arena);
-        if (arena->base) estanet_runs_start(&rules->task, &judge->runs, 0, false);
+void estanet_judge_clear(const Task *task, Judge *judge) {
+    memset(judge->waited, 0, CHECKS * (size_t)task->count * sizeof(float));
+    memset(judge->alerts, 0, judge->state.alert_count * sizeof(estanet_alert));
+    judge->state.alert_count = 0;
+}
+
+/* ---- Questions about the run ---- */
+
+/* With `round` below 0, in any. */
+static bool was_raised(const Judge *judge, int kind, int step, int round) {
+    for (const estanet_alert *a = judge->alerts; a < judge->alerts + judge->state.alert_count; a++)
+        if (a->kind == kind && a->step == step && (round < 0 || a->round == round)) return true;
+    return false;
+}
+
+/* Whether the visit shows that the work has gone past that step of that round. */
+static bool overtakes(const Task *task, const Visit *visit, int step, int round) {
+    if (share_a_loop(task, step, visit->step) && visit->round != round) return visit->round > round;
+    return precedes(task, step, visit->step);
+}
+
+static const Visit *first_overtaker(const Case *c, int step, int round, float least) {
+    for (const Visit *visit = c->run->visits; visit < c->run->visits + c->run->count; visit++)
+        if (overtakes(c->task, visit, step, round) && shown(c->task, c->run, visit) >= least)
+            return visit;
+    return NULL;
+}
+
+static int rounds_of(const Case *c, int loop) {
+    return estanet_rounds(c->task, c->run->visits, c->run->count, THIS_RUN, loop);
+}
+
+/* How often the step was begun afresh, and really seen; in that round, or with 0 in any. */
+static int times_done(const Case *c, int step, int round) {
+    int times = 0;
+    for (const Visit *visit = c->run->visits; visit < c->run->visits + c->run->count; visit++)
+        times += visit->step == step && visit->turn < AGAIN && (!round || visit->round == round) &&
+                 shown(c->task, c->run, visit) >= GLIMPSE / 2;
+    return times;
+}
+
+static void note(Finding *finding, float measure, const Visit *other, int round) {
+    if (measure > finding->measure)
+        *finding = (Finding){measure, other ? other->step : NO_STEP, (int16_t)round};
+}
+
+/* ---- The measures. Each fills in a finding for the steps that it applies to. ---- */
+
+/* The probability that the step was passed over. */
+static void skipped(const Case *c, Finding *found) {
+    for (int step = 0; step < c->task->count; step++) {
+        float chance = mark_of(c->task, c->run, PASSED, step);
+        if (chance < 1e-4f || !is_required(c->task, step) || may_be_unseen(c->task, c->run, step))
+            continue;
+        int loop = loop_of(c->task, step), round = loop == NO_LOOP ? 0 : rounds_of(c, loop);
+        while (round > 0 && (times_done(c, step, round) ||
+                             !(c->run->is_over || first_overtaker(c, step, round, 0))))
+            round--;
+        if (loop == NO_LOOP || round > 0)
+            note(&found[step], chance, first_overtaker(c, step, round, 0), round);
     }
-    judge->scratch = take_floats(arena, 2 * classes + 1);
-    judge->alerts = arena_take(arena, most_alerts(classes), sizeof(estanet_alert));
-    judge->verdict.logits = logits;
-    judge->verdict.checklist = judge->runs.checklist;
-    judge->verdict.alerts = judge->alerts;
 }
 
-bool estanet_judge_revive(const Rules *rules, Judge *judge) {
-    const Progress *progress = &judge->progress;
-    float sum = progress->score.oddness + progress->score.activity + progress->scene.distance;
-    if (!isfinite(sum) || progress->frames < 0 || progress->frames > (int64_t)LAST_FRAME ||
-        !(judge->missed >= 0 && judge->missed <= LAST_FRAME) || judge->reading.clock.frames < 0)
-        return false;
-    if (rules->has_probe && !estanet_runs_revive(&rules->task, &judge->runs, clock_of(judge)))
-        return false;
-    return estanet_voter_recount(&rules->settings.vote, rules->settings.shape.classes,
-                                 &judge->voter, progress->frames);
-}
-
-/* All that needs the probe. */
-static void follow_work(const Kernel *kernel, const Rules *rules, Judge *judge,
-                        const float *features, int64_t seen, Alerts *alerts) {
-    Scene *scene = &judge->progress.scene;
-    Reading *reading = &judge->reading;
-    estanet_verdict *verdict = &judge->verdict;
-    estanet_probe_read(kernel, &rules->probe, features, reading);
-    /* A bench that stands empty between runs is no new scene. */
-    bool is_resting = reading->stillness > 1 && judge->runs.state.recorded > 0 &&
-                      judge->runs.state.likeliest == NO_STEP;
-    if (!is_resting && estanet_scene_update(&rules->scene, scene, reading->nearest, seen)) {
-        raise_alert(alerts, ESTANET_UNFAMILIAR, verdict->step, -1);
-        estanet_runs_lose_scene(&rules->task, &judge->runs);
+/* How much was shown of both the step and the one that overtook it, unless that was said. */
+static void late(const Case *c, Finding *found) {
+    const Task *task = c->task;
+    for (const Visit *visit = c->run->visits; visit < c->run->visits + c->run->count; visit++) {
+        int step = visit->step, loop = loop_of(task, step);
+        if (visit->turn != TOO_LATE || may_be_unseen(task, c->run, step) ||
+            was_raised(c->judge, ESTANET_SKIPPED, step, -1))
+            continue;
+        if (loop != NO_LOOP) { /* a wrong count is named as that */
+            const estanet_loop *rule = &task->loops[loop];
+            if (was_raised(c->judge, ESTANET_TOO_FEW, rule->steps[0], -1) ||
+                (rule->most && visit->round > rule->most))
+                continue;
+        }
+        const Visit *other = first_overtaker(c, step, visit->round, GLIMPSE);
+        if (other && other < visit)
+            note(&found[step], fminf(shown(task, c->run, visit), shown(task, c->run, other)), other,
+                 visit->round);
     }
-    Familiarity familiarity = estanet_scene_familiarity(&rules->scene, scene, reading->nearest);
-
-    float *evidence = judge->scratch;
-    bool was_familiar = !scene->unfamiliar && seen > 2 * (int64_t)rules->scene.patience;
-    Novelty novelty = reading->nearest <= rules->scene.limit ? KNOWN
-                      : was_familiar                         ? SUDDEN
-                                                             : NOVEL;
-    estanet_evidence(&rules->task, reading, novelty, &judge->habit, evidence);
-    verdict->run = estanet_runs_update(&rules->task, &judge->runs, evidence, familiarity, alerts);
-    verdict->current = judge->runs.current;
 }
 
-void estanet_judge_frame(const Kernel *kernel, const Rules *rules, Judge *judge,
-                         const float *features) {
-    Progress *progress = &judge->progress;
-    estanet_verdict *verdict = &judge->verdict;
-    int classes = rules->settings.shape.classes;
-    verdict->frame = clock_of(judge);
-    int64_t seen = progress->frames++;
-    Alerts alerts = {judge->alerts, 0, verdict->frame};
-
-    estanet_vote(&rules->settings.vote, classes, &judge->voter, seen, verdict);
-    if (verdict->error && !progress->flagged)
-        raise_alert(&alerts, ESTANET_INCONSISTENT, verdict->step, -1);
-    progress->flagged = verdict->error;
-
-    verdict->current = verdict->step == rules->score.background ? NO_STEP : verdict->step;
-    if (rules->has_probe) follow_work(kernel, rules, judge, features, seen, &alerts);
-
-    verdict->score =
-        estanet_score(&rules->score, rules->usual, rules->has_probe ? &judge->reading : NULL,
-                      classes, verdict, seen, &progress->score, judge->scratch);
-    if (!progress->scene.unfamiliar && judge->reading.stillness <= 1)
-        estanet_score_alert(&rules->score, verdict, seen, &progress->score, &alerts);
-    verdict->familiar = !progress->scene.unfamiliar || judge->runs.state.trust == EARNED;
-    verdict->alert_count = alerts.count;
+/* How much was shown of the step both times, if the work had moved on to a new one in between. */
+static void repeated(const Case *c, Finding *found) {
+    for (const Visit *visit = c->run->visits; visit < c->run->visits + c->run->count; visit++) {
+        const StepRule *rule = &c->task->steps[visit->step];
+        if (visit->turn != AGAIN || rule->repeatable || rule->role == NEVER || visit->round)
+            continue;
+        float before = 0, since = 0;
+        for (const Visit *earlier = c->run->visits; earlier < visit; earlier++) {
+            float part = shown(c->task, c->run, earlier);
+            if (earlier->step == visit->step)
+                before += part, since = 0;
+            else if (earlier->turn == IN_TURN)
+                since += part;
+        }
+        if (since >= GLIMPSE)
+            note(&found[visit->step], fminf(before, shown(c->task, c->run, visit)), NULL, 0);
+    }
 }
 
-void estanet_judge_finish(const Rules *rules, Judge *judge) {
-    Alerts alerts = {judge->alerts, 0, clock_of(judge) - 1};
-    Familiarity scene =
-        estanet_scene_familiarity(&rules->scene, &judge->progress.scene, rules->scene.limit);
-    if (rules->has_probe) estanet_runs_finish(&rules->task, &judge->runs, scene, &alerts);
-    judge->verdict.alert_count = alerts.count;
-    judge->verdict.run = NULL;
+/* Minus all of the step's time in its round, once the work has moved on. */
+static void too_short(const Case *c, Finding *found) {
+    const Task *task = c->task;
+    const Visit *end = c->run->visits + c->run->count;
+    for (const Visit *visit = c->run->visits; visit < end; visit++) {
+        int step = visit->step;
+        float frames = frames_missed(c->run, c->run->missed[step]);
+        if (visit->turn >= AGAIN ||
+            (float)(visit->end - visit->start) >= task->steps[step].frames * 4)
+            continue;
+        bool is_behind = false;
+        for (const Visit *later = visit; later < end; later++) {
+            if (later->step == step && later->round == visit->round)
+                frames += frames_seen(c->run, later), is_behind = false;
+            else
+                is_behind |=
+                    !task->steps[step].repeatable || overtakes(task, later, step, visit->round);
+        }
+        if ((is_behind || c->run->is_over) && visit->strength > 0 &&
+            !was_raised(c->judge, ESTANET_SKIPPED, step, visit->round))
+            note(&found[step], -frames, NULL, visit->round);
+    }
 }
 
-const estanet_record *estanet_judge_gap(const Rules *rules, Judge *judge, double frames) {
-    int64_t before = clock_of(judge);
-    judge->missed += frames;
-    if (!rules->has_probe || clock_of(judge) == before) return NULL;
-    judge->reading.clock = (ProbeClock){0};
-    return estanet_runs_gap(&rules->task, &judge->runs, before, clock_of(judge) - before);
+/* The step's longest stretch. */
+static void too_long(const Case *c, Finding *found) {
+    for (const Visit *visit = c->run->visits; visit < c->run->visits + c->run->count; visit++)
+        note(&found[visit->step], frames_seen(c->run, visit), NULL, visit->round);
 }
 
-const estanet_record *estanet_judge_end_run(const Rules *rules, Judge *judge, bool interrupted) {
-    if (!rules->has_probe) return NULL;
-    if (!interrupted) estanet_judge_finish(rules, judge);
-    return estanet_runs_end(&rules->task, &judge->runs, interrupted, clock_of(judge));
+/* The probability of that mark, for each loop whose rounds on the path agree with it. */
+static void miscounted(const Case *c, int mark, Finding *found) {
+    for (int number = 0; number < c->task->loop_count; number++) {
+        const estanet_loop *loop = &c->task->loops[number];
+        int rounds = rounds_of(c, number), step = loop->steps[0];
+        bool agrees = mark == PASSED ? rounds < loop->least : rounds > loop->most;
+        if (agrees && !may_be_unseen(c->task, c->run, step))
+            note(&found[step], mark_of(c->task, c->run, mark, c->task->count + number), NULL,
+                 rounds);
+    }
+}
+
+static void too_few(const Case *c, Finding *found) { miscounted(c, PASSED, found); }
+static void too_many(const Case *c, Finding *found) { miscounted(c, SURPLUS, found); }
+
+/* How much of the step was shown. */
+static void forbidden(const Case *c, Finding *found) {
+    for (const Visit *visit = c->run->visits; visit < c->run->visits + c->run->count; visit++)
+        if (c->task->steps[visit->step].role == NEVER)
+            note(&found[visit->step], shown(c->task, c->run, visit), NULL, 0);
+}
+
+/* The frames since work stopped, for the step that is due next: the rest of a round comes first. */
+static void stalled(const Case *c, Finding *found) {
+    const Task *task = c->task;
+    const Run *run = c->run;
+    if (run->is_over || run->idle == 0 || run->now - run->idle < c->judge->state.cautioned) return;
+    int due = NO_STEP;
+    for (int node = 0; node < task->nodes; node++) {
+        if (!is_required(task, node) || mark_of(task, run, TODO, node) < 0.5f) continue;
+        if (due == NO_STEP || precedes(task, node, due) ||
+            (loop_of(task, node) != NO_LOOP && loop_of(task, due) == NO_LOOP))
+            due = node;
+        if (loop_of(task, due) != NO_LOOP && node + 1 == task->count) break;
+    }
+    if (due == NO_STEP) return;
+    int step = due < task->count ? due : task->loops[due - task->count].steps[0];
+    int loop = loop_of(task, step);
+    int round = loop == NO_LOOP ? 0 : rounds_of(c, loop) + (due != step);
+    if (!may_be_unseen(task, run, step)) note(&found[step], (float)run->idle, NULL, round);
+}
+
+/* ---- What puts an alert right ---- */
+
+static bool was_done_after_all(const Case *c, const estanet_alert *alert) {
+    int step = alert->step, loop = loop_of(c->task, step);
+    float doubt = fminf(c->task->steps[step].bars[SKIPPED].level, 1) / 2;
+    if (mark_of(c->task, c->run, PASSED, step) >= doubt) return false;
+    if (loop == NO_LOOP) return times_done(c, step, 0) > 0;
+    int due = rounds_of(c, loop) - (mark_of(c->task, c->run, TODO, step) > 0.5f);
+    return times_done(c, step, alert->round) > 0 || times_done(c, step, 0) >= due;
+}
+
+static bool was_made_up(const Case *c, const estanet_alert *alert) {
+    const estanet_loop *loop = &c->task->loops[loop_of(c->task, alert->step)];
+    for (const int *step = loop->steps; step < loop->steps + loop->step_count; step++)
+        if (is_required(c->task, *step) && times_done(c, *step, 0) < loop->least) return false;
+    return rounds_of(c, loop_of(c->task, alert->step)) >= loop->least;
+}
+
+/* ---- The table ---- */
+
+static const struct {
+    estanet_alert_kind kind;
+    void (*measure)(const Case *, Finding *);
+    bool (*is_put_right)(const Case *, const estanet_alert *);
+    bool each_round; /* it may be raised for each round, and not only once for the step */
+} TABLE[CHECKS] = {
+    [SKIPPED] = {ESTANET_SKIPPED, skipped, was_done_after_all, true},
+    [LATE] = {ESTANET_OUT_OF_ORDER, late, NULL, false},
+    [REPEATED] = {ESTANET_REPEATED, repeated, NULL, false},
+    [TOO_SHORT] = {ESTANET_TOO_SHORT, too_short, NULL, false},
+    [TOO_LONG] = {ESTANET_TOO_LONG, too_long, NULL, false},
+    [TOO_FEW] = {ESTANET_TOO_FEW, too_few, was_made_up, false},
+    [TOO_MANY] = {ESTANET_TOO_MANY, too_many, NULL, false},
+    [FORBIDDEN] = {ESTANET_FORBIDDEN, forbidden, NULL, false},
+    [STALLED] = {ESTANET_STALLED, stalled, NULL, false},
+};
+
+static void hold_against_bars(const Case *c, int check, Judge *judge, Alerts *raised) {
+    estanet_alert_kind kind = TABLE[check].kind;
+    for (int step = 0; step < c->task->count; step++) {
+        const Finding *found = &judge->findings[check * c->task->count + step];
+        const Bar *bar = &c->task->steps[step].bars[check];
+        float *waited = &judge->waited[check * c->task->count + step];
+        *waited = found->measure > NONE && found->measure >= bar->level ? *waited + 1 : 0;
+        if (*waited == 0 || (*waited <= bar->patience && !c->run->is_over) ||
+            was_raised(judge, kind, step, TABLE[check].each_round ? found->round : -1) ||
+            judge->state.alert_count == judge->most_alerts)
+            continue;
+        estanet_alert alert = {kind, step, found->other, found->round, .frame = raised->frame};
+        raised->items[raised->count++] = alert;
+        if (estanet_alert_is_mistake(kind))
+            judge->alerts[judge->state.alert_count++] = alert;
+        else
+            judge->state.cautioned = c->run->now;
+    }
+}
+
+static void find_put_right(const Case *c, int check, Judge *judge, Alerts *put_right) {
+    for (estanet_alert *a = judge->alerts; a < judge->alerts + judge->state.alert_count; a++) {
+        if (a->kind != (int)TABLE[check].kind || a->put_right ||
+            (size_t)put_right->count == most_alerts(c->task->count))
+            continue;
+        a->put_right = TABLE[check].is_put_right(c, a);
+        if (a->put_right) put_right->items[put_right->count++] = *a;
+    }
+}
+
+void estanet_judge(const Task *task, const Run *run, bool is_clear, Judge *judge, Alerts *raised,
+                   Alerts *put_right) {
+    const Case c = {task, run, judge};
+    for (int i = 0; i < CHECKS * task->count; i++) judge->findings[i] = (Finding){.measure = NONE};
+    for (int check = 0; check < CHECKS; check++) {
+        if (TABLE[check].is_put_right && (run->is_over || run->next_share < 0.5f))
+            find_put_right(&c, check, judge, put_right);
+        if (!is_clear || (run->is_stray && check != FORBIDDEN)) continue;
+        TABLE[check].measure(&c, judge->findings + check * task->count);
+        hold_against_bars(&c, check, judge, raised);
+    }
 }

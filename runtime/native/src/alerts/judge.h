@@ -1,44 +1,35 @@
-/* From a frame's features and logits to its verdict: the vote, the score, the scene and the runs.
- */
+/* The last stage: from a run's visits and probabilities to its alerts, by one table. */
 #ifndef ESTANET_JUDGE_H
 #define ESTANET_JUDGE_H
 
-#include "alerts/evidence.h"
-#include "alerts/runs.h"
-#include "format/rules.h"
+#include "alerts/alerts.h"
+#include "alerts/segment.h"
 
-typedef struct {    /* stored in snapshots as it is */
-    int64_t frames; /* seen so far */
-    int32_t flagged;
-    Score score;
-    Scene scene;
+typedef struct {   /* what one check makes of one step */
+    float measure; /* to be held against the step's bar; -INFINITY where the check does not apply */
+    int16_t other, round;
+} Finding;
+
+typedef struct {       /* stored in snapshots as it is */
+    int64_t cautioned; /* the frame after the last `stalled` */
+    int32_t alert_count;
     int32_t reserved;
-} Progress;
+} JudgeState;
 
-/* Zeroed memory, once laid out, is a new judge. */
 typedef struct {
-    Progress progress;
-    double missed; /* frames that passed in gaps; with those seen, the stream's clock */
-    Voter voter;
-    Reading reading;
-    Habit habit;
-    Runs runs;
-    float *scratch; /* (2C + 1) */
-    estanet_alert *alerts;
-    estanet_verdict verdict;
+    JudgeState state;
+    float *waited;         /* (CHECKS, C): frames that each measure has been at its bar */
+    Finding *findings;     /* (CHECKS, C) */
+    estanet_alert *alerts; /* this run's */
+    int most_alerts;
 } Judge;
 
-void estanet_judge_lay_out(const Rules *rules, Judge *judge, const float *logits, Arena *arena);
-/* Derives the rest of a restored judge from what a snapshot holds. False if that is impossible. */
-bool estanet_judge_revive(const Rules *rules, Judge *judge);
-/* The logits are where estanet_judge_lay_out was told. */
-void estanet_judge_frame(const Kernel *kernel, const Rules *rules, Judge *judge,
-                         const float *features);
-void estanet_judge_finish(const Rules *rules, Judge *judge);
-/* These two give the record of a run that they closed, or NULL. */
-const estanet_record *estanet_judge_gap(const Rules *rules, Judge *judge, double frames);
-const estanet_record *estanet_judge_end_run(const Rules *rules, Judge *judge, bool interrupted);
-
-#define LAST_FRAME 1e15 /* of the clock */
+void estanet_judge_lay_out(const Task *task, int most_visits, Judge *judge, Arena *arena);
+/* Raises what is due, and lists the earlier alerts that have now been put right. Alerts wait until
+ * the run `is_clear`. */
+void estanet_judge(const Task *task, const Run *run, bool is_clear, Judge *judge, Alerts *raised,
+                   Alerts *put_right);
+/* Forgets the run's alerts. */
+void estanet_judge_clear(const Task *task, Judge *judge);
 
 #endif

@@ -7,15 +7,28 @@
 
 #define FARTHEST 1e6f /* in spreads: keeps squares finite */
 
+static estanet_status open_layer(Matrix *layer, const Container *file, const char *name, int rows,
+                                 int columns) {
+    TRY(estanet_matrix_open(layer, file, "probe", name, rows, columns));
+    layer->cached = true;
+    return ESTANET_OK;
+}
+
 static estanet_status open_network(Probe *probe, const Container *file, int features, int classes) {
     size_t size;
+    if (estanet_container_find(file, "probe.embedding", &size)) {
+        probe->network = RECURRENT;
+        TRY(open_layer(&probe->embedding, file, "embedding", 0, features));
+        int width = probe->embedding.rows;
+        TRY(open_layer(&probe->input, file, "input", 3 * width, width));
+        TRY(open_layer(&probe->recurrent, file, "recurrent", 3 * width, width));
+        return open_layer(&probe->head, file, "head", classes, width);
+    }
     if (!estanet_container_find(file, "probe.projection", &size)) return ESTANET_OK;
-    TRY(estanet_matrix_open(&probe->projection, file, "probe", "projection", 0, features));
-    TRY(estanet_matrix_open(&probe->hidden, file, "probe", "hidden", 0,
-                            3 * probe->projection.rows));
-    TRY(estanet_matrix_open(&probe->output, file, "probe", "output", 2 * classes,
-                            probe->hidden.rows));
-    probe->projection.cached = probe->hidden.cached = probe->output.cached = true;
+    probe->network = VERSION2_NETWORK;
+    TRY(open_layer(&probe->embedding, file, "projection", 0, features));
+    TRY(open_layer(&probe->input, file, "hidden", 0, 3 * probe->embedding.rows));
+    TRY(open_layer(&probe->head, file, "output", 2 * classes, probe->input.rows));
     return probe->timing.span >= 1 ? ESTANET_OK : estanet_container_refuse(file, "probe.timing");
 }
 
@@ -24,8 +37,7 @@ estanet_status estanet_probe_open(Probe *probe, const Container *file, int featu
     probe->starts = estanet_container_get(file, "probe.starts", (classes + 1) * sizeof(int32_t));
     if (!probe->centre || !probe->starts) return estanet_container_refuse(file, "probe");
     TRY(estanet_matrix_open(&probe->classifier, file, "probe", "classifier", classes, features));
-    TRY(estanet_matrix_open(&probe->examples, file, "probe", "examples", 0, features));
-    probe->examples.cached = true;
+    TRY(open_layer(&probe->examples, file, "examples", 0, features));
     for (int i = 0; i < classes; i++)
         if (probe->starts[i] < 0 || probe->starts[i] > probe->starts[i + 1] ||
             probe->starts[i + 1] > probe->examples.rows)
@@ -38,13 +50,20 @@ estanet_status estanet_probe_open(Probe *probe, const Container *file, int featu
 
 void estanet_reading_lay_out(const Probe *probe, Reading *reading, Arena *arena) {
     reading->centred = take_operand(arena, probe->examples.columns);
-    reading->recent = take_operand(arena, 3 * probe->projection.rows);
-    reading->hidden = take_operand(arena, probe->hidden.rows);
-    reading->products =
-        take_floats(arena, probe->examples.rows + probe->output.rows + probe->projection.rows);
+    reading->memory_width = 3 * probe->embedding.rows;
+    reading->memory = take_operand(arena, reading->memory_width);
+    reading->hidden = take_operand(arena, probe->input.rows);
+    int widest =
+        probe->examples.rows + probe->embedding.rows + probe->input.rows + probe->head.rows;
+    for (int i = 0; i < 2; i++) reading->products[i] = take_floats(arena, widest);
     reading->chances = take_floats(arena, probe->classifier.rows);
-    reading->early = take_floats(arena, probe->classifier.rows);
     reading->distances = take_floats(arena, probe->classifier.rows);
+}
+
+void estanet_reading_forget(const Probe *probe, Reading *reading) {
+    reading->clock = (ProbeClock){0};
+    memset(reading->memory.values, 0, reading->memory_width * sizeof(float));
+    memset(reading->chances, 0, probe->classifier.rows * sizeof(float));
 }
 
 float estanet_softmax(const float *logits, float *chances, int count) {
@@ -85,31 +104,43 @@ static void centre(const Probe *probe, const float *features, Reading *reading) 
     ProbeClock *clock = &reading->clock;
     bool is_alike = clock->frames > 0 && change < probe->timing.still * probe->timing.still;
     clock->still_frames = is_alike ? clock->still_frames + (clock->still_frames < INT32_MAX) : 0;
-    reading->stillness = is_alike ? (float)clock->still_frames / probe->timing.patience : 0;
+    reading->is_still = is_alike && (float)clock->still_frames > probe->timing.patience;
 }
 
-/* Adds the small network's logits to the classifier's. */
-static void add_network(const Kernel *kernel, const Probe *probe, Reading *reading, float *logits) {
-    int width = probe->projection.rows, classes = probe->classifier.rows;
-    float *restrict frame = reading->recent.values, *restrict y = reading->products;
-    float *restrict average = frame + width, *restrict unrest = average + width;
-    float span = probe->timing.span;
+static void rectify(float *values, int count) {
+    for (int i = 0; i < count; i++) values[i] = values[i] > 0 ? bounded(values[i]) : 0;
+}
+
+static void add_recurrent(const Kernel *kernel, const Probe *probe, Reading *reading) {
+    int width = probe->embedding.rows;
+    float *first = reading->products[0], *second = reading->products[1];
+    apply(kernel, &probe->embedding, &reading->centred, reading->hidden.values);
+    rectify(reading->hidden.values, width);
+    apply(kernel, &probe->input, &reading->hidden, first);
+    apply(kernel, &probe->recurrent, &reading->memory, second);
+    kernel->gates(first, second, reading->memory.values, reading->hidden.values, width);
+    apply(kernel, &probe->head, &reading->memory, first);
+    for (int i = 0; i < probe->head.rows; i++) reading->chances[i] += bounded(first[i]);
+}
+
+/* One hidden layer over the frame, its average and its unrest, with a logit for each half step. */
+static void add_version2_network(const Kernel *kernel, const Probe *probe, Reading *reading) {
+    int width = probe->embedding.rows, classes = probe->classifier.rows;
+    float *frame = reading->memory.values, *average = frame + width, *unrest = average + width;
+    float *y = reading->products[0], span = probe->timing.span;
     int32_t seen = reading->clock.frames;
-    apply(kernel, &probe->projection, &reading->centred, y);
+    apply(kernel, &probe->embedding, &reading->centred, y);
     for (int i = 0; i < width; i++) {
         frame[i] = bounded(y[i]);
         average[i] = bounded(follow(average[i], frame[i], span, seen));
         unrest[i] = bounded(follow(unrest[i], 2 * fabsf(frame[i] - average[i]) - 1, span, seen));
     }
-    float *hidden = reading->hidden.values;
-    apply(kernel, &probe->hidden, &reading->recent, hidden);
-    for (int i = 0; i < probe->hidden.rows; i++) hidden[i] = hidden[i] > 0 ? bounded(hidden[i]) : 0;
-    apply(kernel, &probe->output, &reading->hidden, y);
+    apply(kernel, &probe->input, &reading->memory, reading->hidden.values);
+    rectify(reading->hidden.values, probe->input.rows);
+    apply(kernel, &probe->head, &reading->hidden, y);
     for (int i = 0; i < classes; i++) {
         float first = bounded(y[i]), second = bounded(y[classes + i]);
-        float odds = expf(-fminf(fabsf(first - second), 30)); /* of the less likely half */
-        logits[i] += fmaxf(first, second) + logf(1 + odds);
-        reading->early[i] = copysignf(1 / (1 + odds) - 0.5f, first - second);
+        reading->chances[i] += fmaxf(first, second) + log1pf(expf(-fabsf(first - second)));
     }
 }
 
@@ -118,18 +149,19 @@ void estanet_probe_read(const Kernel *kernel, const Probe *probe, const float *f
     int width = probe->examples.columns, classes = probe->classifier.rows;
     centre(probe, features, reading);
     apply(kernel, &probe->classifier, &reading->centred, reading->chances);
-    if (probe->projection.rows) add_network(kernel, probe, reading, reading->chances);
+    if (probe->network == RECURRENT) add_recurrent(kernel, probe, reading);
+    if (probe->network == VERSION2_NETWORK) add_version2_network(kernel, probe, reading);
     estanet_softmax(reading->chances, reading->chances, classes);
     reading->clock.frames += reading->clock.frames < INT32_MAX;
 
-    float square = 0, *x = reading->centred.values;
+    float square = 0, *x = reading->centred.values, *products = reading->products[0];
     for (int i = 0; i < width; i++) square += x[i] * x[i];
-    apply(kernel, &probe->examples, &reading->centred, reading->products);
+    apply(kernel, &probe->examples, &reading->centred, products);
     reading->nearest = FARTHEST;
     for (int i = 0; i < classes; i++) {
         float least = FARTHEST * FARTHEST;
         for (int k = probe->starts[i]; k < probe->starts[i + 1]; k++)
-            least = reading->products[k] < least ? reading->products[k] : least;
+            least = products[k] < least ? products[k] : least;
         float distance = least + square > 0 ? sqrtf(least + square) : 0;
         reading->distances[i] = distance;
         reading->nearest = distance < reading->nearest ? distance : reading->nearest;

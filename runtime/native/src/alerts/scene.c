@@ -22,8 +22,3 @@ bool estanet_scene_update(const SceneRule *rule, Scene *scene, float nearest, in
     scene->unfamiliar = !scene->unfamiliar;
     return scene->unfamiliar;
 }
-
-Familiarity estanet_scene_familiarity(const SceneRule *rule, const Scene *scene, float nearest) {
-    if (scene->unfamiliar) return is_against(rule, scene, nearest) ? DOUBTFUL : UNFAMILIAR;
-    return scene->against || nearest > CEILING * rule->limit ? DOUBTFUL : FAMILIAR;
-}

@@ -17,12 +17,7 @@ typedef struct {
     int32_t unfamiliar;
 } Scene;
 
-typedef enum { FAMILIAR, DOUBTFUL, UNFAMILIAR } Familiarity;
-
 /* Takes the frame after `seen` others. Returns whether the scene has just become unfamiliar. */
 bool estanet_scene_update(const SceneRule *rule, Scene *scene, float nearest, int64_t seen);
-/* Of the scene, at a frame of that distance. It is doubtful while it may be changing, and
- * in a frame that is far out. */
-Familiarity estanet_scene_familiarity(const SceneRule *rule, const Scene *scene, float nearest);
 
 #endif

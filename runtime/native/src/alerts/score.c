@@ -47,5 +47,5 @@ void estanet_score_alert(const ScoreRule *rule, const estanet_verdict *verdict, 
     /* The first frames' average is too short to trust. */
     if (score->raised || verdict->score < rule->threshold || (float)seen < rule->span) return;
     score->raised = true;
-    raise_alert(alerts, ESTANET_UNUSUAL, verdict->step, -1);
+    raise_alert(alerts, ESTANET_UNUSUAL, verdict->step);
 }

@@ -1,50 +1,81 @@
-/* What export learnt of the procedure: its steps, their order and their durations. */
+/* What export learnt of the procedure: its steps and loops, their order, and their times.
+ * All times are in frames. */
 #ifndef ESTANET_TASK_H
 #define ESTANET_TASK_H
 
 #include "format/container.h"
 
-typedef struct {    /* what an alert needs */
-    float sure;     /* a probability; above 1 for never */
-    float patience; /* frames that it must hold */
-} Proof;
+#define NO_STEP (-1)
+#define NO_LOOP (-1)
+#define MOST_LOOPS 16 /* estanet/task_graph.py holds these two as well */
+#define MOST_ROUNDS 999
+#define MOST_PHASES 12 /* a step passes through phases: the more, the less its time varies */
 
-typedef struct {              /* an entry of the section "task.steps"; times are in frames */
-    float frames;             /* how long it usually takes */
-    float skip, again;        /* the odds of passing over it, and of returning to it */
-    float least, most;        /* the limits of its time; 0 for none */
-    Proof skipped, misplaced; /* the second is for late and repeated steps */
-    uint8_t is_step, optional, repeatable, reserved;
+/* The rows of the table in judge.c. */
+enum {
+    SKIPPED,
+    LATE,
+    REPEATED,
+    TOO_SHORT,
+    TOO_LONG,
+    TOO_FEW,
+    TOO_MANY,
+    FORBIDDEN,
+    STALLED,
+    CHECKS
+};
+
+typedef struct { /* an alert is raised when its measure has been at `level` or more for `patience`
+                  */
+    float level, patience;
+} Bar;
+
+enum { NOT_A_STEP, REQUIRED, OPTIONAL, NEVER };
+
+typedef struct {  /* an entry of the section "procedure.steps" */
+    float frames; /* how long it usually takes */
+    uint8_t role, repeatable, phases;
+    int8_t loop;
+    Bar bars[CHECKS];
 } StepRule;
 
-typedef struct {         /* the section "task", as stored; times are in frames */
-    float weight, floor; /* a frame's evidence for a class is (chance + floor) ^ weight */
-    float late;          /* the odds of a step that was passed over being done after all */
-    float jump, abandon; /* the odds of a jump, and of a run's end, however much is left undone */
-    float pause_share;   /* of steps that a pause follows */
+typedef struct {       /* the section "procedure" */
+    float weight;      /* of one frame's evidence, as a power: neighbouring frames are alike */
+    float pause_share; /* of steps that a pause follows */
     float pause_frames, step_frames, run_frames; /* the usual lengths */
-    int32_t background;                          /* the class that a pause looks like, or -1 */
+    float rest_frames, wait_frames; /* of idling, that close a finished and an unfinished run */
+    int32_t background;             /* the class that a pause looks like, or -1 */
 } TaskRule;
 
+/* A node is what a run can still have to do: a step, or the further rounds of a loop. The classes
+ * are the first C nodes, and the loops follow. */
 typedef struct {
-    int count; /* C */
+    int count, loop_count, nodes; /* C, L, and N = C + L */
     TaskRule rule;
-    StepRule *steps;       /* (C) */
-    const uint8_t *before; /* (C, C): [a][b] when a must come before b, however far */
-    /* The section "task.hiding", where the probe takes steps for pauses: the frames of pause beyond
-     * the usual in which steps may have been done unrecognised. Otherwise 0. */
-    float hiding;
-    int loop_count;
-    estanet_loop *loops;
+    StepRule *steps;            /* (C) */
+    uint8_t *before;            /* (N, N): [a][b] when a must come before b, however far */
+    bool may_open[MAX_CLASSES]; /* a run may begin with it */
+    estanet_loop loops[MOST_LOOPS];
 } Task;
 
-estanet_status estanet_task_open(Task *task, const Container *file, int classes);
+estanet_status estanet_task_open(Task *task, const Container *file, int classes, double fps);
 void estanet_task_close(Task *task);
 
 static inline bool precedes(const Task *task, int a, int b) {
-    return task->before[a * task->count + b];
+    return task->before[a * task->nodes + b];
 }
 
-static inline bool is_required(const StepRule *step) { return step->is_step && !step->optional; }
+static inline int loop_of(const Task *task, int node) {
+    return node >= 0 && node < task->count ? task->steps[node].loop : NO_LOOP;
+}
+
+static inline bool share_a_loop(const Task *task, int a, int b) {
+    return loop_of(task, a) != NO_LOOP && loop_of(task, a) == loop_of(task, b);
+}
+
+static inline bool is_required(const Task *task, int node) {
+    return node < task->count ? task->steps[node].role == REQUIRED
+                              : task->loops[node - task->count].least > 0;
+}
 
 #endif

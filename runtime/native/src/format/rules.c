@@ -43,7 +43,7 @@ static estanet_status open_learnt(Rules *rules, const Container *file) {
     rules->scene = *scene;
     rules->has_probe = true;
     TRY(estanet_probe_open(&rules->probe, file, shape->features, shape->classes));
-    return estanet_task_open(&rules->task, file, shape->classes);
+    return estanet_task_open(&rules->task, file, shape->classes, rules->settings.fps);
 }
 
 estanet_status estanet_rules_open(Rules *rules, const Container *file) {

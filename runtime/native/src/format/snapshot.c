@@ -3,11 +3,12 @@
 
 #include "error.h"
 #include "format/pictures.h"
-#include "format/version1.h"
+#include "format/released.h"
+#include "format/tracking_state.h"
 #include "stream.h"
 
 #define MAGIC "ESTANETS"
-#define VERSION 2
+#define VERSION 3
 
 typedef struct {
     char magic[8];
@@ -35,24 +36,26 @@ static bool has_corrections(const estanet_stream *stream) {
     return false;
 }
 
-static void transfer_tracking(Cursor *cursor, const Rules *rules, Judge *judge) {
+static void transfer_tracking(Cursor *cursor, const Rules *rules, Decider *decider) {
     const Task *task = &rules->task;
-    Reading *reading = &judge->reading;
-    Runs *runs = &judge->runs;
+    Reading *reading = &decider->observer.reading;
+    Runs *runs = &decider->runs;
+    Judge *judge = &runs->judge;
     Beam *beam = &runs->tracker.now;
-    size_t classes = (size_t)task->count, places = (size_t)most_places(task);
-    size_t projected = (size_t)rules->probe.projection.rows;
     transfer(cursor, &reading->clock, sizeof reading->clock);
     transfer(cursor, reading->centred.values, rules->settings.shape.features * sizeof(float));
-    transfer(cursor, reading->recent.values + projected, 2 * projected * sizeof(float));
-    transfer(cursor, &judge->habit, sizeof judge->habit);
+    transfer(cursor, reading->memory.values, reading->memory_width * sizeof(float));
+    transfer(cursor, &decider->observer.streak, sizeof(Streak));
     transfer(cursor, &runs->state, sizeof runs->state);
-    transfer(cursor, runs->blame.suspects, classes * sizeof(Suspect));
-    transfer(cursor, runs->alerts, BLAME_KINDS * classes * sizeof(RunAlert));
+    transfer(cursor, &runs->clock, sizeof runs->clock);
+    transfer(cursor, &judge->state, sizeof judge->state);
+    transfer(cursor, judge->waited, CHECKS * (size_t)task->count * sizeof(float));
+    transfer(cursor, judge->alerts, judge->most_alerts * sizeof(estanet_alert));
+    transfer(cursor, &runs->tracker.missed, sizeof(Missed));
     transfer(cursor, &beam->count, sizeof beam->count);
-    transfer(cursor, beam->places, places * sizeof(Place));
-    transfer(cursor, beam->marks, places * RUN_COUNT * MARK_COUNT * classes * sizeof(float));
-    transfer(cursor, beam->visits, places * most_visits(task) * sizeof(Visit));
+    transfer(cursor, beam->places, MOST_PLACES * sizeof(Place));
+    transfer(cursor, beam->marks, MOST_PLACES * RUN_COUNT * mark_count(task) * sizeof(float));
+    transfer(cursor, beam->visits, MOST_PLACES * runs->tracker.most_visits * sizeof(Visit));
 }
 
 /* The one list of what a snapshot holds. Returns its size. */
@@ -61,18 +64,16 @@ static size_t transfer_all(estanet_stream *stream, char *to, const char *from, u
     const Rules *rules = &stream->model->rules;
     const Settings *settings = &rules->settings;
     Cursor cursor = {to, from, sizeof(Header)};
-    Judge *judge = &stream->judge;
-    transfer(&cursor, &judge->progress, sizeof judge->progress);
-    if (version == 1) {
-        if (from && rules->has_probe)
-            estanet_runs_from_version1(&rules->task, &judge->runs, from + cursor.at,
-                                       judge->progress.frames);
-        cursor.at += version1_order_size(settings->shape.classes);
+    Decider *decider = &stream->decider;
+    transfer(&cursor, &decider->progress, sizeof decider->progress);
+    if (version < 3) {
+        cursor.at +=
+            estanet_runs_from_released(rules, decider, from ? from + cursor.at : NULL, version);
     } else {
-        transfer(&cursor, &judge->missed, sizeof judge->missed);
-        if (rules->has_probe) transfer_tracking(&cursor, rules, judge);
+        transfer(&cursor, &decider->missed, sizeof decider->missed);
+        if (rules->has_probe) transfer_tracking(&cursor, rules, decider);
     }
-    transfer(&cursor, judge->voter.history,
+    transfer(&cursor, decider->voter.history,
              FILTER_COUNT * (size_t)settings->vote.window * sizeof(uint16_t));
     for (int i = 0; i < GRU_COUNT; i++)
         transfer(&cursor, stream->states[i].h.values,
@@ -96,11 +97,12 @@ size_t estanet_snapshot_size(const estanet_stream *stream) {
 }
 
 static void write_from(estanet_stream *stream, char *buffer, size_t size) {
-    Header header = {MAGIC, VERSION, 0, stream->model->rules_file.checksum,
-                     has_corrections(stream)};
+    Header header = {.version = VERSION,
+                     .model = stream->model->rules_file.checksum,
+                     .corrected = has_corrections(stream)};
+    memcpy(header.magic, MAGIC, sizeof header.magic);
     memcpy(buffer, &header, sizeof header);
-    if (stream->model->rules.has_probe)
-        estanet_runs_tidy(&stream->model->rules.task, &stream->judge.runs);
+    estanet_decider_tidy(&stream->model->rules, &stream->decider);
     transfer_all(stream, buffer, NULL, VERSION, header.corrected);
     header.checksum = checksum_of(buffer, size);
     memcpy(buffer, &header, sizeof header);
@@ -129,13 +131,13 @@ static bool all_within(const float *values, int count, float limit) {
 static bool revive(estanet_stream *stream, bool corrected) {
     const Network *network = &stream->model->network;
     const Settings *settings = &stream->model->rules.settings;
-    if (!estanet_judge_revive(&stream->model->rules, &stream->judge)) return false;
+    if (!estanet_decider_revive(&stream->model->rules, &stream->decider)) return false;
     for (int i = 0; i < GRU_COUNT; i++) {
         const Gru *gru = &network->grus[i];
         GruState *state = &stream->states[i];
         if (!all_within(state->h.values, state_width(&settings->shape, i), 2)) return false;
         if (!gru->period) continue;
-        state->turn = (uint32_t)(stream->judge.progress.frames % cycle_of(gru));
+        state->turn = (uint32_t)(stream->decider.progress.frames % cycle_of(gru));
         if (!corrected) estanet_gru_correct(network->kernel, gru, state);
         if (!all_within(state->correction, 3 * gru->width, 1e9f)) return false;
     }

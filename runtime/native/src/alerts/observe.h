@@ -1,0 +1,40 @@
+/* The first stage: from a frame's features to evidence for each step, and how well it was seen. */
+#ifndef ESTANET_OBSERVE_H
+#define ESTANET_OBSERVE_H
+
+#include "alerts/probe.h"
+#include "alerts/scene.h"
+#include "alerts/task.h"
+
+typedef enum {
+    SEEN_WELL,
+    SEEN_DOUBTFULLY, /* the scene may be changing, so alerts wait */
+    SEEN_BADLY,      /* the scene is unfamiliar, so a step may pass unrecognised */
+    NOT_SEEN         /* a gap */
+} Seen;
+
+typedef struct {
+    const float *chances;  /* (C): the probe's, for each class */
+    const float *evidence; /* (C + 1), from 0 to 1: for each step, and for a pause */
+    Seen seen;
+} Observation;
+
+typedef struct {   /* stored in snapshots as it is */
+    int32_t class; /* the one that the probe has mostly given of late, */
+    float frames;  /* and for how long */
+} Streak;
+
+typedef struct {
+    Reading reading;
+    Streak streak;
+    float *evidence;
+} Observer;
+
+void estanet_observer_lay_out(const Probe *probe, Observer *observer, Arena *arena);
+/* Of the frame that `reading` and `scene` have just taken, after `earlier` others. */
+Observation estanet_observe(const Task *task, const SceneRule *rule, const Scene *scene,
+                            int64_t earlier, Observer *observer);
+/* Of each frame in a gap. */
+Observation estanet_observe_nothing(const Probe *probe, Observer *observer);
+
+#endif
