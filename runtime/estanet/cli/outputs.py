@@ -9,7 +9,7 @@ import os
 from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TextIO
 
@@ -74,7 +74,7 @@ def alert_line(alert: Alert) -> str:
 
 def run_line(run: Run) -> str:
     kinds = ", ".join(dict.fromkeys(alert.kind for alert in run.alerts))
-    result = "ok" if run.ok else f"NOT OK ({kinds})"
+    result = "ok" if run.ok else f"{'PUT RIGHT' if run.put_right else 'NOT OK'} ({kinds})"
     steps = f"{len(run.steps)} step{'s' * (len(run.steps) != 1)}"
     unseen = f"; not fully seen: {', '.join(run.unseen)}" if run.unseen else ""
     span = f"from {clock(run.start)}, in {clock(run.end - run.start)}"
@@ -104,6 +104,8 @@ class Report:
         for verdict in verdicts:
             self._record(verdict)
             self.announce(verdict.alerts)
+            for alert in verdict.put_right:
+                self._put_right(alert, verdict.frame / self._spec.fps)
             for run in verdict.runs:
                 self.close_run(run)
         if picture:
@@ -133,10 +135,8 @@ class Report:
         # A gap or an interruption closes a run with alerts that no verdict has carried.
         self.announce([alert for alert in run.alerts if alert not in self._announced])
         self._announced -= set(run.alerts)
-        if self._continuous and self._as_json:
-            log.info("%s", run_line(run))
-        elif self._continuous:
-            self._print(run_line(run))
+        if self._continuous:
+            self._remark(run_line(run))
 
     def plot(self, path: Path) -> None:
         rows = np.asarray(self._history).reshape(-1, len(DETECTORS) + 2)
@@ -163,6 +163,20 @@ class Report:
         if self._history is not None:
             self._history.extend(_UNSEEN * missed)
             self._history.extend((*verdict.actions, verdict.votes, verdict.error))
+
+    def _put_right(self, alert: Alert, time: float) -> None:
+        missing = alert.loop if alert.kind == "too_few" else alert.step
+        message = f'Done after all: "{missing}".'
+        self._remark(f"{clock(time):>7}  {'put right':<12}  {for_terminal(message)}")
+        if self._film:
+            self._film.announce([replace(alert, message=message, put_right=True)])
+
+    def _remark(self, line: str) -> None:
+        """With --json, standard output holds only alerts."""
+        if self._as_json:
+            log.info("%s", line)
+        else:
+            self._print(line)
 
     def _print(self, line: str) -> None:
         self.status.clear()

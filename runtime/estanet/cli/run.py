@@ -22,8 +22,9 @@ def run(
         str,
         typer.Argument(
             metavar="INPUT",
-            help="A video, a camera's index, a URL, - for standard input, or features (.npy, .npz, "
-            ".pt or .csv). Options may follow a #, as in '0#size=1280x720&rate=30&format=mjpeg'.",
+            help="A video, a folder of numbered frames, a camera's index, a URL, - for standard "
+            "input, or features (.npy, .npz, .pt or .csv). Options may follow a #, as in "
+            "'0#size=1280x720&rate=30&format=mjpeg'.",
         ),
     ],
     backend: BackendOption = "auto",
@@ -60,7 +61,7 @@ def run(
     source_fps: Annotated[
         float | None,
         typer.Option(
-            help="The rate of a video that states none, such as raw MJPEG, or of a camera."
+            help="The rate of a video that states none, such as a folder of frames, or of a camera."
         ),
     ] = None,
 ) -> None:

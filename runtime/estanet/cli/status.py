@@ -11,6 +11,7 @@ from contextlib import suppress
 from estanet.io.text import clock, for_terminal
 from estanet.spec import Spec
 from estanet.verdict import Verdict
+from estanet.video.drawing.overlay import progress_text
 
 _ERASE = "\r\x1b[K"
 _INTERVAL = 0.1  # seconds between redraws
@@ -36,7 +37,7 @@ class Status(logging.Filter):
         rate = (len(self._times) - 1) / (now - self._times[0] or 1)
         line = (
             f"{clock(verdict.frame / self._fps):>7}  {rate:5.1f} FPS  votes {verdict.votes}/4"
-            f"{'!' if verdict.error else ' '} {for_terminal(verdict.current or 'no step')}"
+            f"{'!' if verdict.error else ' '} {for_terminal(progress_text(verdict))}"
         )
         _draw(line)
         self._drawn = now
@@ -62,14 +63,16 @@ class Status(logging.Filter):
 
 def _draw(line: str) -> None:
     with suppress(OSError):  # the terminal has hung up
-        os.write(
-            sys.stderr.fileno(), (_ERASE + _fitted(line)).encode(sys.stderr.encoding, "replace")
-        )
+        # A line that wrapped could not be erased.
+        room = (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
+        line = _fitted(line, room)
+        if sys.platform == "win32":  # its console takes no bytes, and an older one no escapes
+            print(f"\r{' ' * room}\r{line}", end="", file=sys.stderr, flush=True)
+        else:
+            os.write(sys.stderr.fileno(), (_ERASE + line).encode(sys.stderr.encoding, "replace"))
 
 
-def _fitted(line: str) -> str:
-    """A line that wrapped could not be erased."""
-    room = (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
+def _fitted(line: str, room: int) -> str:
     for position, letter in enumerate(line):
         room -= 2 if unicodedata.east_asian_width(letter) in "WF" else 1
         if room < 0:

@@ -145,7 +145,7 @@ def plot_timeline(
 
 def run_summary(run: Run) -> str:
     """As in "ok", or "not ok, gap"."""
-    return ", ".join(["ok" if run.ok else "not ok", *run.unseen])
+    return ", ".join(["ok" if run.ok else "put right" if run.put_right else "not ok", *run.unseen])
 
 
 def run_colour(run: Run) -> str:

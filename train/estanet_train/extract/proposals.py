@@ -72,7 +72,7 @@ def propose_labels(
         )
     everything = {take.name: take.video for take in taught} | dict(videos)
     graph, description = export_backbone(backbone)
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         home = shared_folder() or Path(scratch)
         with workplace(home):
             description = with_region(description, region)

@@ -14,7 +14,13 @@ from estanet.video.features.preprocessing import Pixels
 
 _WHITE, _AMBER = (255, 255, 255), (255, 200, 80)
 _SHADE, _RED = (0, 0, 0, 160), (200, 30, 30, 220)
-_GREEN = (80, 220, 120)
+_GREEN, _DARK_GREEN = (80, 220, 120), (20, 120, 60, 220)
+
+
+def progress_text(verdict: Verdict) -> str:
+    """The current step, and each loop's rounds so far."""
+    rounds = ", ".join(f"{name} x{count}" for name, count in verdict.counts.items() if count)
+    return (verdict.current or "no step") + (f" ({rounds})" if rounds else "")
 
 
 def draw_verdict(
@@ -39,13 +45,14 @@ def draw_verdict(
 
     if seen:
         pen.rectangle(seen, outline=_GREEN, width=max(1, unit // 8))
-    top = line(0, verdict.current or "no step", _WHITE, _RED if verdict.error else _SHADE, large)
+    top = line(0, progress_text(verdict), _WHITE, _RED if verdict.error else _SHADE, large)
     top = line(top, f"{clock(verdict.frame / spec.fps)}   votes {verdict.votes}/4", _WHITE, _SHADE)
     for detector, action in zip(DETECTORS, verdict.actions, strict=True):
         name = spec.classes[action]
         top = line(top, f"{detector}: {name}", _WHITE if name == verdict.step else _AMBER, _SHADE)
-    texts = [text for alert in alerts for text in small.wrap(alert.message, size[0] - unit)]
+    width = size[0] - unit
+    texts = [(text, alert) for alert in alerts for text in small.wrap(alert.message, width)]
     top = size[1] - len(texts) * (unit * 3 // 2)
-    for text in texts:
-        top = line(top, text, _WHITE, _RED)
+    for text, alert in texts:
+        top = line(top, text, _WHITE, _DARK_GREEN if alert.put_right else _RED)
     return np.asarray(image)
