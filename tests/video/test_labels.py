@@ -198,7 +198,7 @@ def test_an_older_boris_states_its_offset_above_the_header_and_no_lengths(tmp_pa
     "text",
     [
         "000000060\t000000240\tcafé\t\n000000240\t000007830\tstir well\t\n",
-        "60,240,café\n240,7830,stir well",
+        '# at 120 FPS\n"60","240","café"\n240,7830,stir well,',
         "60 239 café\n240 7830 stir well",
         "60-239 café \n240-7830 stir well",
         "SIL\n" * 60 + "café\n" * 180 + "stir well\n" * 7590,

@@ -1,5 +1,6 @@
 """One video's labels with no header, as research data sets have them. The file names the video."""
 
+import csv
 import re
 from itertools import groupby
 from pathlib import Path
@@ -8,11 +9,8 @@ from estanet.errors import InputError
 from estanet_train.data.label_table import read_rows
 from estanet_train.data.segments import Segment, tidy
 
-_TIME = r"(\d[\d:]*(?:\.\d+)?)"
-# After the times comes one name, and no further time.
-_STRETCH = re.compile(
-    rf"{_TIME}(?: *([\t,;]) *| *- *| +){_TIME}(?: *[\t,;] *| +)(?!\d[\d:.,]*\s)([^\t]+?)[\t,; ]*"
-)
+_TIME = r"\d[\d:]*(?:\.\d+)?"
+_SPACED = re.compile(rf"({_TIME})(?: *- *| +)({_TIME}) +([^\t]+)")
 _LEAST_FRAMES = 3  # that a step lasts on average, where each line is a frame
 
 
@@ -20,7 +18,7 @@ def read_bare(path: Path, text: str, fps: float | None) -> list[Segment] | None:
     """Lines of `start end step`, or a step's name for each frame. None if it is neither."""
     lines = {n: line.strip() for n, line in enumerate(text.split("\n"), 1) if line.strip()}
     rows = {n: cells for n, line in lines.items() if (cells := _stretch(line))}
-    if len(rows) < len(lines):
+    if not rows or any(n not in rows and not line.startswith("#") for n, line in lines.items()):
         rows, frame = {}, 0
         for step, same in groupby(lines, lines.get):
             numbers = list(same)
@@ -40,7 +38,11 @@ def read_bare(path: Path, text: str, fps: float | None) -> list[Segment] | None:
 
 
 def _stretch(line: str) -> list[str] | None:
-    found = _STRETCH.fullmatch(line)
-    if not found or (found[2] and found[2] in found[4]):  # it has further cells
-        return None
-    return [found[1], found[3], tidy(found[4].strip('"'))]
+    """Two times and a name, and no further cell."""
+    if spaced := _SPACED.fullmatch(line):
+        return [*map(tidy, spaced.groups())]
+    for delimiter in "\t,;":
+        cells = [*map(tidy, next(csv.reader([line.rstrip(delimiter)], delimiter=delimiter)))]
+        if len(cells) == 3 and all(re.fullmatch(_TIME, cell) for cell in cells[:2]):
+            return cells
+    return None

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -65,7 +66,9 @@ def unit_of(text: str) -> str | None:
 
 def _meaning(title: str) -> tuple[str, int, str | None] | None:
     """With the title's rank and its unit: "Start time (ms)" is start, in ms."""
-    name, _, remark = title.strip('"#*?: ').replace("[", "(").partition("(")
+    name, _, remark = (
+        unicodedata.normalize("NFKC", title).strip('"#*?: ').replace("[", "(").partition("(")
+    )
     words, unit = key_of(name).split("_"), unit_of(remark)
     whole = words[:]
     if len(words) > 1 and "_".join(words) not in _MEANINGS:

@@ -1,6 +1,7 @@
 """Opens one connection to a camera, a stream or a live pipe."""
 
 import errno
+import re
 import sys
 import threading
 from collections.abc import Iterator
@@ -26,8 +27,8 @@ _QUICK_START = {
 _WEB = {
     "rw_timeout": "10000000",  # microseconds
     "formatprobesize": "16384",  # bytes; small JPEGs would take minutes to fill the default
-    "live_start_index": "-1",  # HLS starts at its newest segment, and not three back
 }
+_HLS = {"live_start_index": "-1"}  # it starts at its newest segment, and not three back
 _RTSP = {"buffer_size": "4194304"}  # bytes; a key frame overflows UDP's usual buffer
 
 
@@ -110,14 +111,16 @@ def _directshow_name(address: str) -> str:
 
 
 def _stream(source: Source) -> dict[str, Any]:
-    options, timeouts = _QUICK_START | tls_options(source), _TIMEOUTS
-    if source.scheme in ("http", "https", ""):  # with none, it is a playlist on this machine
-        options, timeouts = options | _WEB, _SEGMENT_TIMEOUTS
-    elif source.scheme in ("rtsp", "rtsps"):
+    """Only options that will be used: PyAV warns of the others."""
+    tls, target = tls_options(source), dict[str, Any](file=source.location, timeout=_TIMEOUTS)
+    options = _QUICK_START | tls
+    if source.scheme in ("rtsp", "rtsps"):
         options |= _RTSP | {"rtsp_transport": source.transport or "tcp"}
-    target = {"file": source.location, "container_options": options, "timeout": timeouts}
-    if source.certificate and source.location.partition("?")[0].lower().endswith(".m3u8"):
-        opener = playlist_opener(source, checks_name="verifyhost" not in options)
-        options["http_persistent"] = "0"
-        return target | {"format": "hls", "io_open": opener}
-    return target
+    elif source.scheme in ("http", "https", ""):  # with none, it is a playlist on this machine
+        is_playlist = bool(re.search(r"m3u8?\b", source.location, re.IGNORECASE))
+        options |= _WEB | (_HLS if is_playlist else {})
+        target["timeout"] = _SEGMENT_TIMEOUTS
+        if is_playlist and source.certificate:
+            options = _QUICK_START | _HLS | {"http_persistent": "0"}
+            target |= {"format": "hls", "io_open": playlist_opener(source, "verifyhost" not in tls)}
+    return target | {"container_options": options}

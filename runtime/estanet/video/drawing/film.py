@@ -17,13 +17,9 @@ from estanet.video.features.preprocessing import Pixels
 
 Seen = Callable[[int, int], Box]  # the part that the model sees, of a picture so wide and high
 
-_FORMATS = (".mp4", ".mov", ".mkv")
-_IN_PIECES = {  # of a second each, with no index at the end to wait for
-    "movflags": "empty_moov",
-    "frag_duration": "1000000",
-    "cluster_time_limit": "1000",
-    "flush_packets": "1",
-}
+# How each format is written in pieces of a second, with no index at the end to wait for.
+_FRAGMENTS = {"movflags": "empty_moov", "frag_duration": "1000000"}
+_FORMATS = {".mp4": _FRAGMENTS, ".mov": _FRAGMENTS, ".mkv": {"cluster_time_limit": "1000"}}
 _LONGEST_SIDE = 1920  # pixels; encoding more would slow the run
 _BT601 = 6  # FFmpeg's number for the matrix that it converts with; untagged HD is shown as BT.709
 _ALERT_SECONDS = 4.0
@@ -79,7 +75,9 @@ class Film:
         codec = "libx264" if "libx264" in self._av.codecs_available else "mpeg4"
         rate = Fraction(self._spec.fps).limit_denominator(1001)
         options = {"preset": "veryfast"} | ({"tune": "zerolatency"} if self._is_live else {})
-        track = self._container.add_stream(codec, rate, options=options)
+        track = self._container.add_stream(
+            codec, rate, options=options if codec == "libx264" else {}
+        )
         sides = (image.height, image.width) if isinstance(image, Picture) else image.shape[:2]
         scale = min(1, _LONGEST_SIDE / max(sides))
         # 4:2:0 needs even sides.
@@ -109,7 +107,7 @@ def filming(
         else:
             path = stack.enter_context(replacing(path))
             path.touch()  # FFmpeg makes no file until the first image
-        options = _IN_PIECES if is_live else {}
+        options = _FORMATS[path.suffix.lower()] | {"flush_packets": "1"} if is_live else {}
         container = require("av").open(str(path.absolute()), "w", container_options=options)
         film = Film(stack.enter_context(container), spec, seen, is_live)
         stack.callback(film.finish)
