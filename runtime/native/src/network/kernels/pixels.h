@@ -4,23 +4,27 @@
 typedef uint16_t Pairs __attribute__((vector_size(BLENDED), aligned(1), may_alias));
 typedef uint8_t Sixteen __attribute__((vector_size(16), aligned(1), may_alias));
 
-/* Even and odd bytes are summed apart, in 16 bits each, which needs no shuffle. */
+/* Even and odd bytes are summed apart, in 16 bits each, which needs no shuffle. The even ones' sum
+ * is what the odd ones leave of the pairs'. */
 INLINE void blend_vectors(const uint8_t *line, ptrdiff_t stride, Taps taps, int count,
                           uint8_t *out) {
-    Pairs even[4], odd[4];
-    UNROLLED_FOR (i, count) even[i] = odd[i] = (Pairs){0} + 128;
+    Pairs both[4], odd[4];
+    UNROLLED_FOR (i, count) both[i] = (Pairs){0} + 0x8080, odd[i] = (Pairs){0} + 0x80;
     for (int tap = 0; tap < taps.count; tap++)
         UNROLLED_FOR (i, count) {
             Pairs bytes = ((const Pairs *)(line + tap * stride))[i];
-            even[i] += (bytes & 0xFF) * taps.weights[tap];
+            both[i] += bytes * taps.weights[tap];
             odd[i] += (bytes >> 8) * taps.weights[tap];
         }
-    UNROLLED_FOR (i, count) ((Pairs *)out)[i] = even[i] >> 8 | (odd[i] & 0xFF00);
+    UNROLLED_FOR (i, count) ((Pairs *)out)[i] = (both[i] - (odd[i] << 8)) >> 8 | (odd[i] & 0xFF00);
 }
 
 static void blend(const uint8_t *lines, ptrdiff_t stride, const Taps *taps, int count, int length,
                   uint8_t *out, ptrdiff_t out_stride) {
-    for (int made = 0; made < count; made++) {
+    for (int made = 0; made < count && length == BAND; made++)
+        blend_vectors(lines + taps[made].first * stride, stride, taps[made], BAND / BLENDED,
+                      out + made * out_stride);
+    for (int made = 0; made < count && length != BAND; made++) {
         const Taps own = taps[made];
         const uint8_t *line = lines + own.first * stride;
         uint8_t *to = out + made * out_stride;

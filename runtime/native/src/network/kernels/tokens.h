@@ -64,12 +64,15 @@ static void gelu(float *x, int count) {
 
 static void softmax(float *x, int count) {
     int whole = padded(count);
-    for (int i = count; i < whole; i++) x[i] = x[0];
     int32_t most = INT32_MIN;
-    for (int i = 0; i < whole; i++)
-        most = ordered(bits_of(x[i])) > most ? ordered(bits_of(x[i])) : most;
+    for (int i = 0; i < whole; i++) {
+        int32_t value = ordered(bits_of(x[i]));
+        value = i < count ? value : INT32_MIN;
+        most = value > most ? value : most;
+    }
     float peak = float_of((uint32_t)ordered((uint32_t)most));
-    for (int i = 0; i < whole; i++) x[i] = two_to(LOG2_E * (x[i] - peak)) * (i < count);
+    for (int i = 0; i < whole; i++)
+        x[i] = float_of(bits_of(two_to(LOG2_E * (x[i] - peak))) & -(uint32_t)(i < count));
     float inverse = 1 / (mean_about(x, whole, 0, false) * (float)whole);
     for (int i = 0; i < whole; i++) x[i] *= inverse;
 }
