@@ -1,4 +1,7 @@
-"""Keeps the import paths of earlier releases working, for modules that have moved since."""
+"""Keeps the import paths of releases 0.1 and 0.2 working, for modules that have moved since.
+
+From 0.3, docs/api.md says what is public. A module that is new since then moves with no row here.
+"""
 
 import sys
 from importlib import import_module
@@ -98,6 +101,7 @@ MOVED = {
 RENAMED: dict[str, dict[str, str]] = {
     "estanet_export.draft": {"Draft": "InMemoryModel"},
     "estanet_export.extract.plan": {"Take": "LabelledVideo"},
+    "estanet_train.labels": {"Run": "Stretch", "runs": "stretches"},
     "estanet_train.team": {"Team": "Processes", "join_team": "join_processes"},
     "estanet.gpu.toolkit": {"Toolkit": "TensorRt"},
     "estanet_bench.speed.subject": {
