@@ -60,6 +60,7 @@ MOVED = {
     "estanet.video.sampling": "estanet.video.capture.sampling",
     "estanet_bench.extractor": "estanet_bench.speed.backbone",
     "estanet_bench.speed.combined": "estanet_bench.speed.paper_table",
+    "estanet_bench.speed.pipelines": "estanet_bench.speed.camera",
     "estanet_bench.speed.published": "estanet_bench.speed.paper_table",
     "estanet_bench.speed.subject": "estanet_bench.speed.workload",
     "estanet_bench.synthetic": "estanet_bench.demo.synthetic",

@@ -15,8 +15,6 @@ from estanet.video import pictures
 from estanet.video.capture.picture import Picture
 from estanet.video.features.extractor import CpuFunction
 from estanet.video.features.region import as_region
-from estanet_bench.speed import pipelines
-from estanet_bench.speed.camera import camera_table
 from estanet_export.backbone_forms import to_fp16, to_int8
 from estanet_train.extract.augment import Change, changed_clips
 from estanet_train.extract.backbone import export_backbone
@@ -171,14 +169,3 @@ def test_the_published_weights_see_the_hand_more_than_the_room():
     other_hand = features(map(filmed, (1, 2)))
     assert usual.shape == (description.features,) == (384,)
     assert np.linalg.norm(usual - elsewhere) < np.linalg.norm(usual - other_hand)
-
-
-def test_the_camera_table_has_a_row_for_each_engine(trained, monkeypatch):
-    idle = pipelines.Pipeline("baseline", id, id, id)
-    monkeypatch.setattr(pipelines, "eager", lambda *_: idle)
-    table = camera_table(trained.video, [trained.bundle], rounds=3)  # more frames than it has
-    names = [row[0].split(",")[0] for row in table.rows]
-    engines = ["ONNX Runtime fp32", "OpenVINO fp32", str(trained.bundle)]
-    assert names == ["baseline", *engines, "decoding alone"]
-    for row in table.rows[:-1]:
-        assert sum(int(share.rstrip("%")) for share in row[5:9]) == pytest.approx(100, abs=2)

@@ -4,3 +4,7 @@ A feed brings pictures to its camera, whose journal steps a stream and makes rec
 verdicts. They go to `events` at once, and through the recorder to the store, from which the outbox
 sends them and `history` reads them.
 """
+
+from estanet.moved import search_path
+
+__path__ = search_path(__path__)
