@@ -3,14 +3,13 @@ import warnings
 import matplotlib
 import numpy as np
 import pytest
-from fontTools.fontBuilder import FontBuilder
-from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from estanet.io import fonts, plot
 from estanet.verdict import Run, Visit
+from tests.fonts import write_font
 from tests.support import make_model
 
 
@@ -32,26 +31,6 @@ def test_unseen_frames_stay_blank_and_runs_are_drawn(tmp_path):
     run = Run(1, 0, 5, True, (Visit(spec.classes[1], 0, 5),), ())
     plot.plot_timeline(path, spec, actions, ones, ones, runs=[run])
     assert area(path, second) > 5000
-
-
-def write_font(path, letters):
-    """It has no Latin letters, like Droid Sans Fallback, and Matplotlib has never listed it."""
-    pen = TTGlyphPen(None)
-    pen.moveTo((100, 0))
-    pen.lineTo((500, 700))
-    pen.lineTo((900, 0))
-    pen.closePath()
-    font = FontBuilder(1000)
-    font.setupGlyphOrder([".notdef", "sign"])
-    font.setupCharacterMap(dict.fromkeys(map(ord, letters), "sign"))
-    font.setupGlyf({".notdef": TTGlyphPen(None).glyph(), "sign": pen.glyph()})
-    font.setupHorizontalMetrics(dict.fromkeys((".notdef", "sign"), (1000, 100)))
-    font.setupHorizontalHeader(ascent=800, descent=-200)
-    font.setupNameTable({"familyName": path.stem, "styleName": "Regular", "psName": path.stem})
-    font.setupOS2()
-    font.setupPost()
-    font.save(path)
-    return path
 
 
 @pytest.mark.parametrize("suffix", [".png", ".svg", ".pdf"])

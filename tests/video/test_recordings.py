@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 from estanet_train.data.dataset import Dataset
+from estanet_train.data.videos import Videos
 from tests.support import assert_refused, succeeded
 from tests.video.support import extract, scene, write_labels, write_video
 
@@ -71,6 +72,7 @@ def test_the_next_card_in_the_same_slot_is_kept_too_but_a_new_copy_replaces(add,
     add("cards/monday", ("00000", "fill"))
     film(slot, 52)
     assert add("cards/monday", ("00000", "fill")) == {"00000": "fill"}
+    assert "replaces the earlier video of 00000" in add.result.stderr
     film(slot, 120)
     both = {"00000": "fill", "00000-2": "stir"}
     assert add("cards/monday", ("00000", "stir")) == both
@@ -92,6 +94,8 @@ def test_a_folder_of_frames_is_a_recording(add, tmp_path):
     for place in ("frames", "frames/take.1"):
         assert add(place, ("take.1", "fill"), more=("--source-fps", 5)) == {"take.1": "fill"}
     assert "already done" in add.result.stderr
+    film(tmp_path / "frames/take.1.mp4", 50)  # then they are stills of this
+    assert Videos([tmp_path / "frames"]).paths == [tmp_path / "frames/take.1.mp4"]
 
 
 def test_a_video_with_a_forbidden_step_stays_for_training_and_the_mark_is_kept(add, tmp_path):

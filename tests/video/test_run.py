@@ -1,5 +1,6 @@
 """estanet-run on video files."""
 
+import json
 import os
 import pty
 import shutil
@@ -13,12 +14,15 @@ import av
 import numpy as np
 import pytest
 
-from estanet import Alert, load
+from estanet import Alert, Run, load
+from estanet.cli.outputs import Outputs, reporting
 from estanet.io import fonts
-from estanet.io.fonts import fonts_for, has_letter
+from estanet.io.fonts import fonts_for
+from estanet.video.capture.picture import Picture
 from estanet.video.drawing.film import filming
-from estanet.video.drawing.overlay import draw_verdict
+from estanet.video.drawing.overlay import draw_verdict, progress_text
 from estanet.video.features.extractor import Extractor
+from tests.fonts import write_font
 from tests.support import assert_refused, call, program, succeeded
 from tests.video.support import read_rows, scene, write_video
 
@@ -61,11 +65,33 @@ def test_an_alert_stays_on_the_video_for_four_seconds(trained, tmp_path):
     assert np.flatnonzero(is_red).tolist() == [*range(10, 51), 59]
 
 
-def test_names_in_any_script_are_drawn_as_letters(trained):
+def test_a_step_put_right_is_said_and_drawn_in_green_but_is_no_alert(trained, tmp_path, capsys):
+    model = load(trained.bundle)
+    verdict = model.stream().step_image(scene(0))._replace(counts={"screw": 2}, current="stir")
+    skip = Alert("skipped", 0, 0.0, "fill", "You skipped fill.")
+    run = Run(1, 0, 6, False, (), (skip,), put_right=True)
+    events = {0: {"alerts": (skip,)}, 50: {"put_right": (skip,)}, 51: {"runs": (run,)}}
+    for as_json, video in ((True, None), (False, tmp_path / "out.mp4")):
+        with reporting(Outputs(model.spec, as_json, True, *[None] * 3, video, None, False)) as out:
+            for frame, fields in events.items():
+                picture = Picture(
+                    av.VideoFrame.from_ndarray(np.zeros((240, 320, 3), "u1"), "rgb24")
+                )
+                out.add(picture, [verdict._replace(frame=frame, **fields)])
+    as_json, alert, mended, closed = capsys.readouterr().out.splitlines()
+    assert json.loads(as_json)["kind"] == "skipped" and "You skipped" in alert
+    assert mended.split() == ["0:05.0", "put", "right", "Done", "after", "all:", '"fill".']
+    assert "PUT RIGHT (skipped)" in closed and progress_text(verdict) == "stir (screw x2)"
+    corners = [image[-8:, :4].mean(axis=(0, 1)) for _, image in frames_of(video)]
+    assert [colour.argmax() for colour in corners] == [0, 1, 1]
+
+
+def test_names_in_any_script_are_drawn_as_letters(trained, tmp_path, monkeypatch):
     model = load(trained.bundle)
     verdict = model.stream().step_image(scene(0))._replace(actions=(0, 0, 0, 0))
-    if not any(has_letter(path, "拧") for path in fonts_for(["拧"])):
-        pytest.skip("needs a Chinese font")
+    scripts = "拧紧螺丝盖上子", "éש"
+    installed = [write_font(tmp_path / f"{n}.ttf", letters) for n, letters in enumerate(scripts)]
+    monkeypatch.setattr(fonts, "_installed", lambda: installed)
 
     def drawn(name):
         spec = replace(model.spec, classes=(name, *model.spec.classes[1:]))

@@ -80,7 +80,9 @@ def build(folder: Path, width: int = 640, shift: Sequence[Sequence[int]] = SHIFT
             lr=0.01,
             epochs=5,
         )
-    export(checkpoint, folder / "sensor.estanet", "fp32", dataset)
+    loop = {"name": "screw", "steps": film.STEPS[4:6], "times": SCREWS}  # else named by a step
+    (graph := folder / "graph.json").write_text(json.dumps({"loops": [loop]}), encoding="utf-8")
+    export(checkpoint, folder / "sensor.estanet", "fp32", dataset, task_graph=graph)
     if not config.exists():
         config.write_text(_CONFIG, encoding="utf-8")
     return config

@@ -67,7 +67,8 @@ class Videos:
         def fit(path: Path) -> tuple[int, ...]:
             folders = [*map(_loose, folders_of(path))]
             alike = sum(name in folders for name in said), _agreeing(said, folders)
-            return *alike, name_of(path) == names[0], path.suffix.lower() == file.suffix.lower()
+            has_suffix = path.suffix.lower() == file.suffix.lower()
+            return *alike, path.is_file(), name_of(path) == names[0], has_suffix
 
         best, *others = sorted(matches, key=fit, reverse=True)
         if others and fit(others[0]) == fit(best):
@@ -138,7 +139,10 @@ class Videos:
             has_frames = not videos and len(numbered_pictures(files)) >= _LEAST_FRAMES
             found += [Path(folder)] if has_frames else videos
             self._others += [path for path in paths if not path.name.lower().endswith(_NEVER_VIDEO)]
-        return found
+        filmed = {path.with_suffix("") for path in found if path.is_file()}
+        return [
+            path for path in found if path.is_file() or path not in filmed
+        ]  # not frames saved from a video
 
 
 def _agreeing(first: Sequence[str], second: Sequence[str]) -> int:

@@ -69,7 +69,10 @@ class Earlier:
     def has_other_labels(self, name: str, segments: Sequence[Segment]) -> bool:
         if not (self.dataset and self.uses(name)):
             return False
-        recording, classes = self.recording(name)
+        try:
+            recording, classes = self.recording(name)
+        except InputError:  # nothing of it is left to lose
+            return False
         if (idle := background_of(classes)) is not None:
             classes[idle] = BACKGROUND
         steps = steps_of(segments)

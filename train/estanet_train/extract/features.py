@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import os
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -32,6 +33,8 @@ log = logging.getLogger(__name__)
 
 def shared_folder() -> Path | None:
     """Where estanet-label keeps features, and estanet-extract finds them."""
+    if given := os.getenv("ESTANET_FEATURES"):  # a teaching station keeps them in its own folder
+        return Path(given)
     home = user_cache()
     return home and home / "features"
 

@@ -24,6 +24,8 @@ def name_recordings(takes: Sequence[LabelledVideo], earlier: Earlier) -> dict[st
             for name in earlier.namesakes(take.video.path):
                 if name not in names.values() and is_it(take, name, earlier):
                     names[take.video.path] = name
+                    if is_it is _is_replaced:
+                        log.warning("%s replaces the earlier video of %s", take.video.path, name)
                     break
     new = [take.video.path for take in takes if take.video.path not in names]
     taken = {*map(identity, (*earlier.sources.videos, *earlier.listed()))}

@@ -45,11 +45,14 @@ class Proposal:
 
 
 def unlabelled_videos(plan: Plan) -> dict[str, VideoFile]:
-    if not plan.unlabelled:
+    paths = dict(plan.unlabelled)
+    for name in [name for name in paths if paths[name].is_dir() and plan.source_fps is None]:
+        log.warning("leaving out %s; if it is a video's frames, give --source-fps", paths.pop(name))
+    if not paths:
         raise InputError("every video has labels already; give the folder with the others too")
     if not any(each.step != BACKGROUND for take in plan.takes for each in take.segments):
         raise InputError("the labels name no step; label the steps of one whole run")
-    return {name: VideoFile(path, plan.source_fps) for name, path in plan.unlabelled.items()}
+    return {name: VideoFile(path, plan.source_fps) for name, path in paths.items()}
 
 
 def propose_labels(
