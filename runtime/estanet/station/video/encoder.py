@@ -2,19 +2,20 @@
 
 import io
 import math
+from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any
 
 import av
 import numpy as np
 
 from estanet.station import jpeg
 from estanet.station.video.mp4 import TICKS, Piece, Track
+from estanet.video.capture.decoding import open_input
 from estanet.video.capture.picture import Picture
 from estanet.video.features.preprocessing import Pixels
 
 _LONGEST_SIDE = 1280
-_OPTIONS = {"preset": "ultrafast", "tune": "zerolatency", "crf": "23", "threads": "1"}
+_OPTIONS = {"preset": "ultrafast", "tune": "zerolatency", "crf": "23"}
 _BETWEEN_KEYS = 2.0  # seconds
 _BT601, _LIMITED = 6, 1  # FFmpeg's numbers for how it turns RGB into YUV
 
@@ -27,22 +28,22 @@ def size_for(picture: Picture | Pixels) -> tuple[int, int]:
 
 
 class Encoder:
-    def __init__(self, size: tuple[int, int], fps: float, last: Piece | None) -> None:
-        options = {**_OPTIONS, "g": str(math.ceil(_BETWEEN_KEYS * fps))}
-        self.size, self._holder = size, av.open(io.BytesIO(), "w", "mp4")
-        rate = Fraction(fps).limit_denominator(1001)
-        self._stream: Any = self._holder.add_stream("h264", rate, options)
-        codec = self._stream.codec_context
+    def __init__(self, size: tuple[int, int], fps: float) -> None:
+        self.size = size
+        self._codec = codec = av.CodecContext.create("h264", "w")
         codec.width, codec.height, codec.pix_fmt = *size, "yuv420p"
-        codec.time_base, codec.colorspace, codec.color_range = Fraction(1, TICKS), _BT601, _LIMITED
-        self._holder.start_encoding()
-        self._track = Track.after(last, self._stream)
+        codec.time_base, codec.framerate = Fraction(1, TICKS), Fraction(fps).limit_denominator(1001)
+        codec.colorspace, codec.color_range, codec.thread_count = _BT601, _LIMITED, 1
+        codec.options = {**_OPTIONS, "g": str(math.ceil(_BETWEEN_KEYS * fps))}
+        self._track: Track | None = None
 
-    def pieces(self, picture: Picture | Pixels, pts: int) -> list[Piece]:
+    def pieces(self, picture: Picture | Pixels, pts: int, last: Piece | None) -> Iterator[Piece]:
         rgb = np.ascontiguousarray(jpeg.scaled(picture, *self.size))
         frame = av.VideoFrame.from_ndarray(rgb, format="rgb24")
         frame.pts = pts
-        return [
-            Piece(bytes(packet), packet.pts, packet.dts, packet.is_keyframe, self._track)
-            for packet in self._stream.encode(frame)
-        ]
+        for packet in self._codec.encode(frame):
+            if self._track is None:  # the first packet states the parameters
+                with open_input(file=io.BytesIO(bytes(packet)), format="h264") as first:
+                    self._track = Track.after(last, first.streams.video[0])
+            shown = packet.pts or 0  # with no B-frames, also when it is decoded
+            yield Piece(bytes(packet), shown, shown, packet.is_keyframe, self._track)

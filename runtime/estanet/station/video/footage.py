@@ -121,10 +121,10 @@ class Footage:
     def _encode(self, picture: Picture | Pixels, clock: float, fps: float) -> None:
         size, last = size_for(picture), self._last
         if self._encoder is None or (size != self._encoder.size and not self._clips):
-            self._encoder = Encoder(size, fps, last)
+            self._encoder = Encoder(size, fps)
         if last:
             self._lead = max(self._lead, (last.dts + 1) / TICKS - clock)
-        pieces = self._encoder.pieces(picture, round((clock + self._lead) * TICKS))
+        pieces = list(self._encoder.pieces(picture, round((clock + self._lead) * TICKS), last))
         with self._lock:
             for piece in () if self._copier.is_copying else pieces:
                 self._add(piece)

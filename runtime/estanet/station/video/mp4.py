@@ -1,7 +1,9 @@
 """Writes H.264 packets to an MP4 file, with no decoding."""
 
 import io
+import os
 from collections.abc import Iterable
+from contextlib import closing
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,7 +28,7 @@ class Track:
     def __init__(self, stream: Any) -> None:
         codec = stream.codec_context
         self.parameters = codec.width, codec.height, codec.extradata
-        self._holder = av.open(io.BytesIO(), "w", "mp4")
+        self._holder = av.open(os.devnull, "w", "mp4")  # never started, so never opened
         self.template = _add_like(self._holder, stream)
 
     @classmethod
@@ -66,9 +68,8 @@ class Mp4:
 def can_start(piece: Piece) -> bool:
     """Whether a file can begin with it. A stream that was just joined may lack its parameters."""
     try:
-        trial = Mp4(io.BytesIO(), piece)
-        trial.write([piece])
-        trial.close()
+        with closing(Mp4(io.BytesIO(), piece)) as trial:
+            trial.write([piece])
     except (av.FFmpegError, ValueError):
         return False
     return True
@@ -94,4 +95,6 @@ def _add_like(container: Any, template: Any) -> Any:
     # Opaque: the parameters are copied, and no encoder is looked for.
     stream = container.add_stream_from_template(template, opaque=True)
     stream.time_base = _TICK
+    if stream.codec_context:  # PyAV opens it, with a thread for each core
+        stream.codec_context.thread_count = 1
     return stream
