@@ -38,5 +38,6 @@ def demo(tmp_path_factory):
         video=folder / "shift.mp4",
         jpegs=jpegs,
         battery=(steps.index(battery), steps.index(battery + 1)),  # its frames in the first run
+        correct=jpegs[: starts[1]] + jpegs[-30:],
         faulty=jpegs[starts[1] - 15 : starts[2]] + jpegs[-30:],  # with no battery, then a pause
     )

@@ -19,6 +19,7 @@ def clip(demo):
 def test_kills_and_an_outage_lose_no_finished_run(demo):
     result = kills.measure(demo.bundle, demo.faulty, kills=2, longest_life=0.5)
     assert result.finished >= 2 and result.lost == 0 and result.is_sound
+    assert result.unplayable == 0
     assert all(each.is_in_order and not each.missing for each in result.deliveries.values())
 
 

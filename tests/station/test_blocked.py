@@ -73,7 +73,7 @@ def test_a_covered_lens_shows_as_blocked_and_an_idle_bench_as_up(demo, tmp_path)
 
 def test_a_step_done_behind_a_cover_is_not_blamed(demo, tmp_path):
     first, end = demo.battery
-    jpegs = demo.jpegs[:first] + [BLACK] * (end - first) + demo.jpegs[end:290]
+    jpegs = demo.correct[:first] + [BLACK] * (end - first) + demo.correct[end:]
     with serving(tmp_path, demo.bundle) as station:
         play(station, jpegs)
         (run,) = station.json("/api/runs")

@@ -9,7 +9,7 @@ from PIL import Image
 from prometheus_client.parser import text_string_to_metric_families
 
 import estanet
-from estanet_bench.demo import assembly_film
+from estanet_bench.demo import assembly, assembly_film
 from estanet_bench.station.process import wait_for
 from tests.station.support import BATTERY, play, play_run, serving
 from tests.video.camera import PASSWORD, Camera
@@ -37,7 +37,9 @@ def test_a_pushed_shift_gives_the_librarys_verdicts_and_the_planted_mistake(demo
     expected = [run.to_json() for verdict in verdicts for run in verdict.runs]
     assert [run["steps"] for run in runs[::-1]] == [run["steps"] for run in expected]
     assert [run["result"] for run in runs] == ["correct", "mistake", "correct"]
-    assert [visit["step"] for visit in runs[0]["steps"]] == list(assembly_film.STEPS)
+    assert [visit["step"] for visit in runs[0]["steps"]] == [
+        assembly_film.STEPS[n] for n in assembly.RIGHT
+    ]
     (skip,) = (alert for alert in runs[1]["alerts"] if alert["kind"] == "skipped")
     (told,) = (event for event in events if event["id"] == skip["id"])
     assert (told["step"], told["run_id"]) == (BATTERY, runs[1]["id"])

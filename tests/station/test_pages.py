@@ -97,7 +97,7 @@ def test_the_supervisor_signs_in_filters_marks_and_exports(demo, tmp_path, brows
     settings = {"cameras": {"bench": "push", ODD_NAME: "push"}, "pictures": True, "token": TOKEN}
     settings |= {"videos": True, "supervisor_token": f"another-{TOKEN}"}
     with serving(tmp_path, demo.bundle, **settings) as station:
-        play(station, demo.jpegs[:290])
+        play(station, demo.correct)
         station.json(f"/api/cameras/{quote(ODD_NAME, safe='')}/serial?serial=SN-7", "POST")
         run = play_run(station, demo.faulty, ODD_NAME)
         with visiting(browser, station, "/supervisor") as page:

@@ -81,12 +81,13 @@ def _kills(bundle: Path, video: Path, fps: float, count: int) -> None:
     result = kills.measure(bundle, process.jpegs_of(video, fps), count)
     print(f"{count} kills: {result.finished} finished runs, {result.lost} lost or changed")
     print(f"{result.interrupted} runs under way were closed as interrupted")
+    print(f"{result.videos} runs have a video, and {result.unplayable} of those do not play")
     print(f"the database is {'sound' if result.is_sound else 'DAMAGED'}")
     for sink, each in result.deliveries.items():
         order = "in order" if each.is_in_order else "OUT OF ORDER"
         print(f"{sink}: {each.missing} runs missing, {each.repeated} sent twice, {order}")
     is_delivered = all(each.is_in_order and not each.missing for each in result.deliveries.values())
-    raise Exit(int(result.lost > 0 or not result.is_sound or not is_delivered))
+    raise Exit(int(result.lost + result.unplayable > 0 or not result.is_sound or not is_delivered))
 
 
 def _soak(bundle: Path, video: Path, fps: int, minutes: float) -> None:

@@ -1,6 +1,7 @@
 """Kills a busy station at random moments, takes its broker away, and counts what was lost."""
 
 import http.client
+import io
 import random
 import sqlite3
 import threading
@@ -11,7 +12,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import av
+
 from estanet.station.records import Record
+from estanet.video.capture.decoding import open_input
 from estanet_bench.station.process import StationProcess, wait_for
 from estanet_bench.station.receivers import Broker, Hook
 
@@ -31,6 +35,8 @@ class Survival:
     finished: int  # runs that the station told a client of
     lost: int  # of those, the ones not stored as they were told
     interrupted: int
+    videos: int  # of stored runs
+    unplayable: int  # of those
     is_sound: bool  # by SQLite's own check, and by the totals
     deliveries: dict[str, Delivery]
 
@@ -48,6 +54,7 @@ def measure(
             "bundle": str(bundle.resolve()),
             "cameras": dict.fromkeys(_CAMERAS, "push"),
             "pictures": True,
+            "videos": True,
             "mqtt": {"url": broker.url},
             "webhook": {"url": hook.url},
         }
@@ -71,13 +78,24 @@ def measure(
                 lambda: all(ids <= {n["id"] for n in r.records("run")} for r in receivers.values())
             )
             total = sum(station.json("/api/summary")["runs"].values())
+            plays = [_plays(station, run) for run in stored if run["video"]]
         with closing(sqlite3.connect(Path(name) / "runs.sqlite")) as database:
             (integrity,) = database.execute("PRAGMA integrity_check").fetchone()
         sent = {sink: _delivery(stored[::-1], r.records("run")) for sink, r in receivers.items()}
     kept = {run["id"]: _essence(run) for run in stored}
     lost = sum(kept.get(id) != _essence(run) for id, run in told.items())
     interrupted = sum(run["id"] not in told and "interrupted" in run["unseen"] for run in stored)
-    return Survival(len(told), lost, interrupted, integrity == "ok" and total == len(stored), sent)
+    is_sound = integrity == "ok" and total == len(stored)
+    return Survival(len(told), lost, interrupted, len(plays), plays.count(False), is_sound, sent)
+
+
+def _plays(station: StationProcess, run: Record) -> bool:
+    data = io.BytesIO(station.request(f"/api/runs/{run['id']}/video").body)
+    try:
+        with open_input(file=data) as video:
+            return next(video.decode(video=0), None) is not None
+    except (av.FFmpegError, IndexError):
+        return False
 
 
 def _work_until_killed(

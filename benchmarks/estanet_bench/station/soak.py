@@ -39,6 +39,7 @@ def measure(bundle: Path, clip: Clip, seconds: float, seed: int = 0) -> Iterator
             "bundle": str(bundle.resolve()),
             "cameras": {str(n): sender.url for n, sender in enumerate(senders)},
             "pictures": {"megabytes": 1},
+            "videos": {"megabytes": 50},
             "mqtt": {"url": broker.url},
         }
         station = stack.enter_context(StationProcess(folder, config))
