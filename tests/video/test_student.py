@@ -105,7 +105,7 @@ def test_what_a_student_cannot_learn_from_is_refused(trained, tea_checkpoint, tm
     assert not output.exists()
 
 
-@pytest.mark.parametrize("logit", [-3, 1, 9])
+@pytest.mark.parametrize("logit", [-3, -1, 9])
 def test_the_graph_computes_what_was_trained(logit):
     torch.manual_seed(0)
     student, random = Student(5), np.random.default_rng(0)
@@ -117,8 +117,8 @@ def test_the_graph_computes_what_was_trained(logit):
         student.strangeness.bias += logit - student.eval()(inputs, 1)[1]
         given = student(inputs, 1)[0][0].numpy()
     mean, restore, push = random.normal(size=5), random.normal(size=(5, 5)), random.normal(size=5)
-    graph = student_graph(preprocessing, lags, student.layers(mean, restore, push))
-    expected = mean + restore @ given + np.clip(logit / 2, 0, 1) * push
+    graph = student_graph(preprocessing, lags, student.layers(mean, restore, push, -2))
+    expected = mean + restore @ given + np.clip((logit + 2) / 2, 0, 1) * push
     np.testing.assert_allclose(CpuFunction(graph, 1)(clip[None])[0], expected, atol=2e-3)
 
 

@@ -11,9 +11,10 @@ import numpy as np
 
 from estanet.errors import InputError
 from estanet.io.arrays import Floats
-from estanet.video.features.extractor import CpuFunction, Extractor, usual_threads
+from estanet.video.features.extractor import CpuFunction, Extractor, core_extractor, usual_threads
 from estanet_export.alerts.learn import learn_alerts
 from estanet_export.attach import read_graph
+from estanet_export.core_extractor import student_file
 from estanet_export.in_memory import InMemoryModel
 from estanet_export.material import Material
 from estanet_export.pack import dense_sections
@@ -22,6 +23,7 @@ from estanet_export.student.design import TINY, lags_at, preprocessing_at
 from estanet_export.student.examples import write_examples
 from estanet_export.student.files import write_student
 from estanet_export.student.footage import Footage, Take
+from estanet_export.student.network import without_push
 from estanet_export.student.recordings import StudentRecordings
 from estanet_export.student.training import train_student
 from estanet_train.checkpoint import Checkpoint
@@ -59,7 +61,7 @@ def distil(
     Returns `data` with its features, which lie in `scratch`; keys for model.json; lines to report.
     """
     fps = checkpoint.spec.fps
-    preprocessing = preprocessing_at(fps, teacher.preprocessing)
+    preprocessing, lags = preprocessing_at(fps, teacher.preprocessing), lags_at(fps)
     log.info(
         "training a student of %s on %s%s",
         teacher.description.name,
@@ -72,12 +74,13 @@ def distil(
         )
         layers = train_student(examples, features, updates, progress)
         del examples
-    student = write_student(draft, preprocessing, lags_at(fps), layers)
+    student = write_student(draft, preprocessing, lags, layers)
     log.info("running the student on the recordings, to judge it and to fit the alerts")
     takes = [*footage.learnt, *footage.unseen]
-    recordings = StudentRecordings(student, takes, fps, scratch, progress)
-    figures, lines = _judge(checkpoint, teacher, student, footage, recordings)
     description = student.description
+    unpushed = core_extractor(description, student_file(description, lags, without_push(layers)))
+    recordings = StudentRecordings(student, unpushed, takes, fps, scratch, progress)
+    figures, lines = _judge(checkpoint, teacher, student, footage, recordings)
     minutes = sum(len(take.frames) for take in footage.learnt) / fps / 60
     line = (
         f"extractor: {TINY}, {description.parameters:,} parameters, int8; a student of "
@@ -102,7 +105,7 @@ def _judge(
 
     def trial(take: Take) -> Trial:
         if take.run:
-            return Trial(take.name, take.run.load(), recordings.as_filmed([take.run])[0].load())
+            return Trial(take.name, take.run.load(), recordings.as_given([take.run])[0].load())
         return Trial(take.name, features(teacher, take), features(student, take))
 
     def features(extractor: Extractor, take: Take) -> Floats:

@@ -1,5 +1,7 @@
 """The student in PyTorch, and the plain layers that it becomes."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -8,7 +10,7 @@ from estanet.io.arrays import Array
 from estanet_export.core_extractor import Convolution
 from estanet_export.student.design import CHANNELS, HIDDEN, LAST_MAP, STAGES
 
-_RAMP = 2  # the logit of strangeness at which features are pushed all the way
+_RAMP = 2  # logits of strangeness, over which the push grows to its full length
 
 
 class Student(nn.Module):
@@ -36,21 +38,29 @@ class Student(nn.Module):
         """Those that a batch norm follows."""
         return [next(stage.parameters()) for stage in (*self.stages, self.hidden)]
 
-    def layers(self, mean: Array, restore: Array, push: Array) -> list[Convolution]:
+    def layers(self, mean: Array, restore: Array, push: Array, edge: float) -> list[Convolution]:
         """Layers that give features in the teacher's units: `mean` plus `restore` times ours.
 
         Left alone, a student maps any picture to features like those it learnt, so no later stage
-        could tell that the place is strange. Here strangeness pushes them out by `push`, in
-        a direction in which the teacher's hardly vary. Two ReLUs make that a ramp from 0 to 1.
+        could tell that the place is strange. Here a strangeness over `edge` pushes them out by
+        up to `push`, in a direction in which the teacher's hardly vary. Two ReLUs make that ramp.
         """
         *stages, hidden = (_folded(stage) for stage in (*self.stages, self.hidden))
-        ramp, start = (_array(each) / _RAMP for each in self.strangeness.parameters())
+        ramp, start = map(_array, self.strangeness.parameters())
+        start, slope = start - edge, push / _RAMP
         weight = np.concatenate([hidden.weight, ramp, ramp])
-        joined = Convolution(weight, np.concatenate([hidden.bias, start, start - 1]), 1, 0)
+        joined = Convolution(weight, np.concatenate([hidden.bias, start, start - _RAMP]), 1, 0)
         matrix, bias = map(_array, self.features.parameters())
-        matrix = np.column_stack([restore @ matrix, push, -push]).astype(np.float32)
+        matrix = np.column_stack([restore @ matrix, slope, -slope]).astype(np.float32)
         last = Convolution(matrix[..., None, None], (mean + restore @ bias).astype("f4"), 1, 0)
         return [*stages, joined, last]
+
+
+def without_push(layers: Sequence[Convolution]) -> list[Convolution]:
+    """The same features for a familiar place, and no sign of a strange one."""
+    weight = layers[-1].weight.copy()
+    weight[:, -2:] = 0
+    return [*layers[:-1], layers[-1]._replace(weight=weight)]
 
 
 def _stage(convolution: nn.Conv2d) -> nn.Sequential:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 import torch
@@ -26,7 +27,9 @@ _KERNEL_RATE, _OTHER_RATE = 0.05, 0.004
 _WARM_UP, _COOL_DOWN = 0.05, 2 / 3  # shares of the updates
 _JITTER_FRAMES = 3
 _JITTER_FLOOR = 0.5  # of the mean
-_PUSH = 2  # in spreads of the teacher's features; a run of the same place strays under 1
+_PUSH = 3  # in spreads of the teacher's features; a run of the same place strays about 1
+_FAMILIAR = 95  # percent of the changed views of the site that get no push at all
+_EDGE_BATCHES = 20
 _REPORTS = 10
 
 
@@ -44,9 +47,8 @@ def train_student(
     others = [each for each in student.parameters() if all(each is not k for k in kernels)]
     muon, adam = Muon(kernels), torch.optim.AdamW(others, weight_decay=0.05)
     random, errors = np.random.default_rng(0), []
-    for update, chosen in zip(range(1, updates + 1), _batches(len(examples), random), strict=False):
-        parts = [torch.from_numpy(examples[part]).float() for part in np.split(chosen, _PARTS)]
-        inputs = torch.cat([moved(part, random) for part in parts])
+    for update, chosen in enumerate(islice(_batches(len(examples), random), updates), 1):
+        inputs = _views(examples[chosen], random)
         inputs = torch.cat([inputs, elsewhere(inputs[random.choice(_BATCH, _STRANGE)], random)])
         given, strangeness = student(inputs.contiguous(memory_format=torch.channels_last), _BATCH)
         error = mse_loss(given, targets[chosen])
@@ -66,7 +68,23 @@ def train_student(
             log.info("student: update %d/%d, loss %.3f", update, updates, np.mean(errors))
             errors.clear()
     variances, axes = np.linalg.eigh(centred.T @ centred / len(centred))
-    return student.layers(mean, restore, _PUSH * np.sqrt(abs(variances.sum())) * axes[:, 0])
+    push = _PUSH * np.sqrt(abs(variances.sum())) * axes[:, 0]
+    return student.layers(mean, restore, push, _edge_of_familiar(student, examples, random))
+
+
+def _views(examples: Pixels, random: np.random.Generator) -> Tensor:
+    parts = np.split(examples, _PARTS)
+    return torch.cat([moved(torch.from_numpy(part).float(), random) for part in parts])
+
+
+def _edge_of_familiar(student: Student, examples: Pixels, random: np.random.Generator) -> float:
+    """The strangeness that few views of the site pass. A real other place is less strange than the
+    made-up ones, so the limit belongs at the site's own edge, and not half way to those."""
+    student.eval()
+    batches = islice(_batches(len(examples), random), _EDGE_BATCHES)
+    with torch.no_grad():
+        logits = [student(_views(examples[chosen], random), 1)[1] for chosen in batches]
+    return float(np.percentile(torch.cat(logits).numpy(), _FAMILIAR))
 
 
 def _steady_targets(centred: Floats) -> tuple[Tensor, Array]:
