@@ -4,7 +4,7 @@ import numbers
 import threading
 from collections.abc import Iterable, Sequence
 from operator import methodcaller
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,15 +12,20 @@ from numpy.typing import ArrayLike
 from estanet.backends.protocol import Backend, Runner
 from estanet.errors import InputError, SnapshotError, StreamBusyError
 from estanet.io.arrays import FLOAT32, as_frame, as_frames
-from estanet.spec import DETECTORS
+from estanet.spec import DETECTORS, Spec
 from estanet.verdict import ROW, Alert, RawRun, Reporter, Run, Timeline, Verdict
 from estanet.video.features.history import ImageHistory
 
-if TYPE_CHECKING:
-    from estanet.model import Model
-
 _LONGEST_HOLD = 2.0  # seconds that one image may stand for; more is a gap
 _BUSY = "the stream is in use; give each thread its own stream"
+
+
+class _Maker(Protocol):
+    """What a stream needs of its model."""
+
+    @property
+    def spec(self) -> Spec: ...
+    def stream(self, snapshot: bytes | None) -> "Stream": ...
 
 
 class Stream:
@@ -32,7 +37,7 @@ class Stream:
 
     def __init__(
         self,
-        model: "Model",
+        model: _Maker,
         runner: Runner,
         images: ImageHistory,
         snapshot: bytes | None,
@@ -42,7 +47,7 @@ class Stream:
             raise SnapshotError(f"a snapshot is bytes, not {type(snapshot).__name__}")
         self._model = model
         self._spec = model.spec
-        self._frame_shape = (model.feature_dim,)
+        self._frame_shape = (model.spec.shape.features,)
         self._reporter = Reporter(model.spec)
         self._lock = threading.Lock()
         self._images = images
@@ -193,12 +198,12 @@ class Stream:
 
 
 def step_together(
-    model: "Model", backend: Backend, streams: Sequence[Stream], features: ArrayLike
+    model: _Maker, backend: Backend, streams: Sequence[Stream], features: ArrayLike
 ) -> list[Verdict]:
     """The work of `Model.step_many`."""
     if not isinstance(streams, Iterable):
         raise InputError(f"give a list of streams, not {type(streams).__name__}")
-    streams, frames = list(streams), as_frames(features, model.feature_dim)
+    streams, frames = list(streams), as_frames(features, model.spec.shape.features)
     if len(frames) != len(streams):
         raise InputError(f"{len(streams)} streams got {len(frames)} frames; give one each")
     if not all(isinstance(stream, Stream) and stream._model is model for stream in streams):

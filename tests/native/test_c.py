@@ -47,7 +47,7 @@ def logits(output):
 
 @pytest.fixture(scope="module")
 def sanitized(tmp_path_factory):
-    flags = "-DCMAKE_C_FLAGS=-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all"
+    flags = "-DCMAKE_C_FLAGS=-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all"
     return build(ROOT / "tests/native", tmp_path_factory.mktemp("asan"), flags)
 
 
