@@ -35,7 +35,7 @@ def outline(table: Path, graph: Path | None = None) -> None:
 
 def _row(segment: Segment) -> Json:
     row = {name: getattr(segment, name) for name in ("recording", "start", "end", "step")}
-    return row | {"error": bool(segment.error), "forbidden": getattr(segment, "forbidden", False)}
+    return row | {"error": bool(segment.error), "forbidden": segment.forbidden}
 
 
 def _procedure(segments: Sequence[Segment], file: Path) -> Json:
@@ -43,11 +43,7 @@ def _procedure(segments: Sequence[Segment], file: Path) -> Json:
     steps = [step for step in steps_of(segments) if step == "0" or background_of([step]) is None]
     classes = [BACKGROUND, *steps]
     runs = _correct_runs(segments, steps)
-    marked = [
-        step
-        for step in steps
-        if any(getattr(s, "forbidden", 0) and s.step == step for s in segments)
-    ]
+    marked = [step for step in steps if any(s.forbidden and s.step == step for s in segments)]
     banned = [classes.index(step) for step in marked]
     runs = [(name, labels) for name, labels in runs if not np.isin(labels, banned).any()]
     if not runs:

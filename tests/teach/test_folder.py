@@ -13,6 +13,7 @@ from estanet.errors import InputError
 from estanet.station.config import read_config
 from estanet.station.teach.site import Site, site_config
 from estanet.video.capture.file import VideoFile
+from estanet_bench.station.process import wait_for
 from tests.station.support import play
 from tests.teach.support import assert_refusal, teaching
 
@@ -127,6 +128,14 @@ def test_a_run_is_recorded_with_no_model_and_saved_when_the_station_stops(tmp_pa
                 assert site.send("POST", "/recording/stop")[1]["name"] == "run1.mp4"
     for name in ("run1.mp4", "run2.mp4"):
         assert 2.8 <= VideoFile(tmp_path / "videos" / name).seconds <= 6.2
+
+
+def test_a_forgotten_recording_stops_at_the_largest_size(site, demo):
+    (site.folder / "teach.json").write_text('{"video_megabytes": 0.001}')
+    site.send("POST", "/recording")
+    play(site, demo.jpegs[:80], "camera", every=1)
+    assert wait_for(lambda: site.state()["videos"])
+    assert site.state()["recording"] is None and "largest size" in site.state()["problems"][0]
 
 
 def test_a_recording_that_a_kill_cut_is_saved_at_the_next_start(tmp_path, demo):

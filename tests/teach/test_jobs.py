@@ -99,6 +99,16 @@ def test_a_run_with_a_mistake_is_added_as_a_test_run(taught, demo):
     assert [each.step for each in rows if each.done] == [visit["step"] for visit in run["steps"]]
 
 
+def test_versions_are_not_compared_on_runs_that_were_recorded_for_teaching(taught, demo):
+    shutil.copytree(demo.bundle, taught / "versions/v1.estanet")
+    with teaching(taught) as site:
+        site.send("POST", "/recording")
+        reviewed_run(site, demo, result="correct")
+        assert site.state()["versions"][-1]["comparison"]["waiting"] == 1
+        site.send("POST", "/recording/stop")
+        assert_refusal(site.send("POST", "/compare"), 409, "keep them out of training")
+
+
 @pytest.mark.slow
 def test_corrections_are_learnt_from_and_versions_compared_on_the_rest(taught, demo):
     """The supervisor calls a run without the battery correct, so the battery becomes optional."""

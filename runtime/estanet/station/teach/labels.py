@@ -6,7 +6,6 @@ import io
 import json
 import math
 import shutil
-import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -45,7 +44,7 @@ class Row:
 class Labels:
     def __init__(self, site: Site, videos: Videos) -> None:
         self._site, self._videos, self._file = site, videos, site.labels
-        self._parsed: tuple[str, list[Row]] = "", []  # by revision
+        self._parsed: tuple[str, list[Row] | str] = "", []  # a revision's rows, or its fault
         if not self._file.exists():
             self._write(as_csv([]))
 
@@ -54,8 +53,13 @@ class Labels:
         with self._site.lock:
             revision = revision_of(self._file)
             if self._parsed[0] != revision:
-                self._parsed = revision, self.rows_in(self._file) if self._file.exists() else []
-            return _named(self._parsed[1], self._videos.all()), revision
+                try:
+                    self._parsed = revision, self.rows_in(self._file) if self._file.exists() else []
+                except InputError as error:
+                    self._parsed = revision, str(error)
+            if isinstance(rows := self._parsed[1], str):
+                raise InputError(rows)
+            return _named(rows, self._videos.all()), revision
 
     def rows_in(self, file: Path) -> list[Row]:
         """The commands' own reader takes whatever is not in the plain form that we write."""
@@ -66,8 +70,8 @@ class Labels:
 
     def store(self, table: bytes, revision: str | None) -> str:
         """Keeps a table as it was sent. Gives its revision."""
-        with tempfile.TemporaryDirectory(dir=self._site.work) as folder:
-            (sent := Path(folder, self._file.name)).write_bytes(table)
+        with self._site.scratch() as folder:
+            (sent := folder / self._file.name).write_bytes(table)
             rows = self.rows_in(sent)
         videos = self._videos.all()
         _check(_named(rows, videos), videos)
@@ -77,8 +81,8 @@ class Labels:
             if revision is None and self._file.exists() and _plain_rows(self._file) != []:
                 self._site.keep(self._file, unless=table)
             self._write(table)
-            self._parsed = revision_of(self._file), rows
-            return self._parsed[0]
+            self._parsed = (stored := revision_of(self._file)), rows
+            return stored
 
     def change(self, edit: Callable[[list[Row]], list[Row]], revision: str | None = None) -> str:
         """Gives the new revision."""

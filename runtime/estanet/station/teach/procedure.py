@@ -1,10 +1,8 @@
 """The site's graph.json, and the order of steps that it and the labels give together."""
 
 import json
-import tempfile
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from estanet.errors import InputError
@@ -97,12 +95,12 @@ class Procedure:
         if not (rows := edit(self._labels.read()[0])):
             return {"runs": 0, "steps": [], "problem": None}
         if (key := (rows, graph)) != known[0]:
-            with tempfile.TemporaryDirectory(dir=site.work) as name:
-                table, file = Path(name, site.labels.name), Path(name, self._file.name)
+            with site.scratch() as folder:
+                table, file = folder / site.labels.name, folder / self._file.name
                 table.write_bytes(as_csv(rows))
                 file.write_text(_as_text(graph), encoding="utf-8")
                 line = "estanet_export.outline", table.name, "--graph", file.name
-                self._known = known = key, json.loads(child.answer_of(table.parent, *line))
+                self._known = known = key, json.loads(child.answer_of(folder, *line))
         return known[1]
 
 

@@ -2,9 +2,9 @@
 
 import json
 import shutil
-import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 from estanet.errors import InputError
@@ -14,6 +14,7 @@ from estanet.station.records import Record
 from estanet.station.station import Station
 from estanet.station.teach.jobs import Job
 from estanet.station.teach.labels import PROPOSED, Labels, Row
+from estanet.station.teach.recordings import filmed_spans
 from estanet.station.teach.site import ConflictError, Site
 from estanet.station.teach.versions import StoredVersion
 from estanet.station.teach.videos import Video, Videos
@@ -39,8 +40,8 @@ class Reviews:
         if kept is None:
             raise ConflictError("this run's video is not kept, so there is nothing to learn from")
         is_correct = run["review"]["result"] == "correct"
-        with tempfile.TemporaryDirectory(dir=self._site.work) as folder, self._site.lock:
-            copy = Path(shutil.copyfile(kept, Path(folder, f"{name}.mp4")))
+        with self._site.scratch() as folder, self._site.lock:
+            copy = shutil.copyfile(kept, folder / f"{name}.mp4")
             # The rows come first: a video without any would be taken for a correct run. A correct
             # one gets none, as the version that misjudged it is a poor judge of its steps.
             if not is_correct:
@@ -55,7 +56,9 @@ class Reviews:
         added = [*self._site.videos.glob(f"{_PREFIX}*"), *self._site.removed.glob(f"{_PREFIX}*")]
         ids = {path.stem.split("-")[1] for path in added}
         reviewed = filter(_is_settled, self._station.history.reviewed())
-        return [run for run in reviewed if run["video"] and run["id"] not in ids][:_MOST_RUNS]
+        filmed = filmed_spans(self._site)
+        runs = (run for run in reviewed if run["video"] and run["id"] not in ids)
+        return [run for run in runs if not _overlaps(run, filmed)][:_MOST_RUNS]
 
     def judge(self, job: Job, versions: Sequence[StoredVersion]) -> None:
         """Plays each unused run to each version that has not seen it yet."""
@@ -69,7 +72,10 @@ class Reviews:
                     continue
                 line = [*map(self._site.short, (version.bundle, video.absolute())), "--continuous"]
                 line += ["--region", str(region)] if (region := regions.get(run["camera"])) else []
-                job.run(COMPARE, "run", *line, "--runs", output, progress=progress)
+                try:
+                    job.run(COMPARE, "run", *line, "--runs", output, progress=progress)
+                except InputError:  # the job's log says why, and the run is counted as waiting
+                    continue
                 found = [*map(json.loads, read_text(output).splitlines())]
                 answers[run["id"]] = _answer(run, found)
                 write_text(self._file(version), json.dumps({"made": version.made, "runs": answers}))
@@ -108,6 +114,14 @@ class Reviews:
 
 def _is_settled(run: Record) -> bool:
     return bool(run["review"]) and run["review"]["result"] in ("correct", "mistake")
+
+
+def _overlaps(run: Record, spans: Sequence[tuple[float, float]]) -> bool:
+    """A run that someone recorded for teaching is in the training set by another name."""
+    began, ended = (
+        datetime.fromisoformat(run[f"{e}_at"]).timestamp() for e in ("started", "ended")
+    )
+    return any(start < ended and began < end for start, end in spans)
 
 
 def _rows_of_mistake(name: str, run: Record, seconds: float) -> list[Row]:

@@ -1,7 +1,6 @@
 """The API of teaching: its state, labels, procedure, jobs and versions."""
 
 import asyncio
-import logging
 import shutil
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import contextmanager
@@ -12,13 +11,14 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Body, Header, HTTPException, Query, Request, Response
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
+from starlette.types import Message
 
 from estanet.errors import InputError
 from estanet.io.names import find_name
 from estanet.station.records import Record, wall_time
 from estanet.station.station import Station
 from estanet.station.teach.jobs import Jobs
-from estanet.station.teach.labels import PROPOSED, Labels, Row, StaleError
+from estanet.station.teach.labels import PROPOSED, Labels, Row, StaleError, revision_of
 from estanet.station.teach.procedure import Procedure
 from estanet.station.teach.recordings import Recordings
 from estanet.station.teach.report import report_on
@@ -31,9 +31,7 @@ from estanet.station.teach.videos import Video, Videos
 from estanet.station.web.requests import read_body
 from estanet.video.features.region import as_region
 
-log = logging.getLogger(__name__)
-
-_MOST_TABLE_BYTES = 16_000_000
+_MOST_BYTES = 16_000_000  # of a body that is no video
 _CSV = {"content": {"text/csv": {"schema": {"type": "string"}}}}
 
 Revision = Annotated[
@@ -53,14 +51,18 @@ class Renaming(BaseModel, extra="forbid"):
 
 
 class _Route(APIRoute):
-    """Gives each kind of refusal its status."""
+    """Limits a JSON body, and gives each kind of refusal its status."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
 
         async def handler(request: Request) -> Response:
+            async def whole_body() -> Message:
+                return {"type": "http.request", "body": await read_body(request, _MOST_BYTES)}
+
             try:
-                return await handle(request)
+                limited = Request(request.scope, whole_body) if self.body_field else request
+                return await handle(limited)
             except (ConflictError, StaleError) as error:
                 raise HTTPException(412 if type(error) is StaleError else 409, str(error)) from None
             except (InputError, OSError) as error:
@@ -90,7 +92,9 @@ def teach_routes(station: Station, folder: Path) -> Iterator[APIRouter]:
     @routes.get("")
     def the_site() -> Record:
         """The videos, the versions, and the job that runs or ran last."""
-        return _state(station, work) | {"recording": recordings.state()}
+        state = _state(station, work)
+        state["problems"] += filter(None, [recordings.problem])
+        return state | {"recording": recordings.state()}
 
     add_video_routes(routes, station, work, recordings)
     _add_label_routes(routes, work)
@@ -99,11 +103,7 @@ def teach_routes(station: Station, folder: Path) -> Iterator[APIRouter]:
         yield routes
     finally:
         work.jobs.stop()
-        try:
-            if recordings.state():
-                recordings.stop()
-        except (InputError, OSError) as error:
-            log.warning("%s", error)
+        recordings.close()
 
 
 def _add_label_routes(routes: APIRouter, work: Training) -> None:
@@ -113,7 +113,7 @@ def _add_label_routes(routes: APIRouter, work: Training) -> None:
     def the_label_table() -> Response:
         """steps.csv. Its ETag is its revision."""
         with site.lock:
-            headers = {"ETag": labels.read()[1]}
+            headers = {"ETag": revision_of(site.labels)}
             return Response(site.labels.read_bytes(), media_type="text/csv", headers=headers)
 
     @routes.put("/labels", openapi_extra={"requestBody": _CSV})
@@ -121,7 +121,7 @@ def _add_label_routes(routes: APIRouter, work: Training) -> None:
         request: Request, response: Response, revision: Revision = None
     ) -> Record:
         """Replaces steps.csv. With no If-Match, the table before it is kept in removed/."""
-        table = await read_body(request, _MOST_TABLE_BYTES)
+        table = await read_body(request, _MOST_BYTES)
         response.headers["ETag"] = await asyncio.to_thread(labels.store, table, revision)
         return {"revision": response.headers["ETag"]}
 
@@ -158,6 +158,8 @@ def _add_label_routes(routes: APIRouter, work: Training) -> None:
         changes = choices.model_dump(exclude_none=True)
         if "region" in changes:
             as_region(changes["region"])
+        if not all(step.strip() and step.isprintable() for step in changes.get("steps", ())):
+            raise InputError("each step needs a name in plain text")
         site.change_settings(**changes)
         return changes
 
@@ -217,7 +219,7 @@ def _state(station: Station, work: Training) -> Record:
     except InputError as error:
         rows, revision, problems = [], None, [str(error)]
     if lost := sorted({row.recording for row in rows} - {video.recording for video in videos}):
-        problems.append(f"These have labels but no video: {', '.join(lost)}. Add their videos.")
+        problems.append(f"These have labels but no video: {', '.join(lost)}. Add or remove them.")
     problems += [
         f"station.yaml gives {camera.name} a region of its own, which it keeps whatever is taught."
         for camera in station.config.cameras
@@ -226,6 +228,7 @@ def _state(station: Station, work: Training) -> Record:
     reviewed = work.reviews.unused()
     return {
         "videos": [_describe(video, rows) for video in videos],
+        "lost_videos": lost,
         "versions": [
             {
                 "name": each.name,

@@ -5,6 +5,8 @@ import logging
 import os
 import shutil
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from itertools import count
@@ -26,6 +28,7 @@ from estanet.video.features.region import Region, as_region
 
 log = logging.getLogger(__name__)
 
+_SPARED_BYTES = 100e6  # of the disk, which videos must leave for runs and labels
 _COMMANDS = ("label", "extract", "train", "export")
 _NEW_CONFIG = """\
 # Made by estanet-serve --teach, which changes only `bundle`. docs/station.md explains each key.
@@ -111,6 +114,19 @@ class Site:
         if (content := file.read_bytes()) != unless:
             with replacing(self.spare(file)) as draft:
                 draft.write_bytes(content)
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """A folder for one request. What is made in tempfile's stays closed to other accounts."""
+        (folder := self.work / f"tmp{os.urandom(8).hex()}").mkdir(parents=True)
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def room(self) -> float:
+        """Bytes that videos may still take."""
+        return shutil.disk_usage(self.folder).free - _SPARED_BYTES
 
     def _written(self) -> dict[str, Any]:
         file = self.settings_file

@@ -99,14 +99,21 @@ class Training:
 
     def _run(self, job: Job, stage: str, command: str, *line: object) -> None:
         short = (self.site.short(each) if isinstance(each, Path) else each for each in line)
-        job.run(stage, command, *short, *self.site.settings().options.get(command, []))
+        try:
+            job.run(stage, command, *short, *self.site.settings().options.get(command, []))
+        except InputError as error:  # the job's copy of the table has the same rows as the user's
+            words = re.sub(rf"{re.escape(self.site.work.name)}[/\\]", "", str(error))
+            raise InputError(words) from None
 
     def _forget_stale(self, rows: Sequence[Row]) -> None:
-        """A data set keeps a recording whose video is gone, and keeps one that once had a mistake
-        out of training. Here the page decides, so those come off its list."""
+        """A data set keeps a recording whose video is gone or replaced, and keeps one that once
+        had a mistake out of training. Here the page decides, so those come off its list."""
         memory, listing = self.site.work / "extracted.json", self.site.data / "video_list.json"
-        now = dict.fromkeys((row.recording for row in rows), False)
-        now |= {row.recording: True for row in rows if row.error or row.start < 0}
+        faulty = {row.recording for row in rows if row.error or row.start < 0}
+        now = {
+            video.recording: [video.path.stat().st_size, video.recording in faulty]
+            for video in self.videos.all()
+        }
         with suppress(InputError):  # there is no data set yet
             stale = {name for name, was in read_json(memory).items() if now.get(name) != was}
             lists = read_json(listing)

@@ -3,7 +3,6 @@
 import asyncio
 import hashlib
 import shutil
-import tempfile
 from collections import defaultdict
 from pathlib import Path
 from typing import Annotated, Literal
@@ -16,10 +15,10 @@ from estanet.station.records import Record
 from estanet.station.station import Station
 from estanet.station.teach import child, videos
 from estanet.station.teach.recordings import Recordings
+from estanet.station.teach.site import Site
 from estanet.station.teach.training import Training
 from estanet.station.teach.videos import Video
 
-_SPARED_BYTES = 100e6  # of the disk, which an upload must leave for runs and labels
 _SILENT_SECONDS = 60.0  # after which an upload is given up
 _VIDEO = {"content": {"video/*": {"schema": {"type": "string", "format": "binary"}}}}
 
@@ -39,8 +38,8 @@ def add_video_routes(
     async def store_a_video(name: str, request: Request) -> Record:
         """The body is the file. It never replaces another video of that name."""
         videos.check_name(name)
-        with tempfile.TemporaryDirectory(dir=site.work) as folder:
-            file = await _receive(request, Path(folder), name, site.settings().video_megabytes)
+        with site.scratch() as folder:
+            file = await _receive(request, folder, name, site)
             return _named(await asyncio.to_thread(work.videos.add, file, file.name))
 
     @routes.get("/videos/{name:path}", response_class=Response, responses={200: _VIDEO})
@@ -100,7 +99,7 @@ def _previews(work: Training, video: Video) -> Path:
     return work.site.work / "previews" / hashlib.sha256(bytes(video.path)).hexdigest()[:16]
 
 
-async def _receive(request: Request, folder: Path, name: str, megabytes: float) -> Path:
+async def _receive(request: Request, folder: Path, name: str, site: Site) -> Path:
     """Refuses as early as it can: by the stated size, then by the first bytes."""
 
     def check_size(size: int) -> None:
@@ -116,7 +115,8 @@ async def _receive(request: Request, folder: Path, name: str, megabytes: float) 
         except (asyncio.TimeoutError, ClientDisconnect):
             raise HTTPException(408, f"{name} did not arrive whole; send it again") from None
 
-    room, chunks, head = shutil.disk_usage(folder).free - _SPARED_BYTES, request.stream(), b""
+    megabytes, room = site.settings().video_megabytes, site.room()
+    chunks, head = request.stream(), b""
     check_size(int(request.headers.get("content-length", 0)))
     while len(head) < videos.HEAD_BYTES and (chunk := await more()) is not None:
         head += chunk

@@ -6,6 +6,7 @@ import { clamp, redraw } from "./parts.js";
 import { videoUrl } from "./site.js";
 
 const INSIDE = 0.004; // seconds into a frame: at its very start, a browser may show the one before
+const CLOCKS_AGREE = 0.25; // seconds
 const AROUND = 1.5; // seconds that are played on each side of a doubtful place
 
 /** @type {HTMLVideoElement} */
@@ -89,7 +90,9 @@ function showButton() {
 
 element.onerror = tryNextSource;
 element.onloadedmetadata = () => {
-  if (!element.videoWidth) return tryNextSource(); // it could play only the sound
+  // A browser may play only the sound, or read the file's clock otherwise than training does.
+  const isOff = Math.abs(element.duration - player.video.seconds) > CLOCKS_AGREE;
+  if (!element.videoWidth || (isOff && !element.src.includes("?"))) return tryNextSource();
   setText(byId("video-note"), "");
   element.currentTime = player.time + INSIDE;
   if (excerpt) play();

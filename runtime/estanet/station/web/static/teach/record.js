@@ -4,6 +4,7 @@ import { byId, clock, el, pause, setText } from "../common.js";
 import { counted, iconButton, isShortcut, make, options, redraw } from "./parts.js";
 import { showRegion } from "./region.js";
 import { act, sentence, site, toast, videoUrl } from "./site.js";
+import { change } from "./table.js";
 import "./uploads.js";
 
 const ENOUGH = 5; // runs
@@ -29,7 +30,8 @@ export function show() {
   setText(byId("runs-hint"), `${hint} ${count}${aim}`);
   setText(byId("drop-limit"), `Up to ${site.video_megabytes} MB each`);
   byId("to-label").hidden = !videos.length;
-  redraw(byId("videos"), videos, () => videos.map(entry));
+  const lost = site.lost_videos;
+  redraw(byId("videos"), [videos, lost], () => [...videos.map(entry), ...lost.map(lostEntry)]);
   showRegion();
   if (!isWatching) watchCamera();
 }
@@ -69,6 +71,12 @@ function entry(video) {
     ),
   );
   return el("li", "", link, iconButton("cross", `Remove ${video.recording}`, remove));
+}
+
+function lostEntry(recording) {
+  const words = el("div", "refused", `${recording} has labels, but its video is missing.`);
+  const remove = () => confirm(`Remove the labels of ${recording}?`) && change(recording, []);
+  return el("li", "spread", words, iconButton("cross", `Remove ${recording}`, remove));
 }
 
 /** With no live picture, the newest video stands in, so that the box can still be drawn. */

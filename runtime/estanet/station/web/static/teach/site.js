@@ -7,6 +7,7 @@ export const site = { videos: [], versions: [], steps: [], problems: [], cameras
 
 const watchers = [];
 let asked = 0;
+let answered = 0;
 let toastTimer;
 
 export class Refusal extends Error {
@@ -61,7 +62,8 @@ export async function refresh() {
     ([state, cameras]) => ({ ...state, cameras, isLoaded: true }),
     (error) => ({ problems: [sentence(error.message)] }),
   );
-  if (turn !== asked) return; // a later answer is on its way
+  if (turn < answered) return; // a later answer has overtaken it
+  answered = turn;
   Object.assign(site, news);
   for (const watcher of watchers) watcher();
 }
