@@ -9,9 +9,15 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from estanet.errors import EstanetError, InputError
+from estanet.station.teach import WORK
 
 _NICENESS = 10
 _PRIORITY = getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0)  # on Windows
+_SETTINGS = {
+    "ESTANET_PROGRESS": "json",
+    "ESTANET_FEATURES": f"{WORK}/features",  # not the user's cache, which two sites would share
+    "PYTHONIOENCODING": "utf-8",
+}
 _REFUSED = 2  # the commands' exit status for bad input
 
 
@@ -20,7 +26,7 @@ def start(folder: Path, line: Iterable[object], joined: bool = True) -> "subproc
     return subprocess.Popen(
         [sys.executable, "-m", __name__, *map(str, line)],
         cwd=folder,
-        env=os.environ | {"ESTANET_PROGRESS": "json", "PYTHONIOENCODING": "utf-8"},
+        env=os.environ | _SETTINGS,
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT if joined else subprocess.PIPE,

@@ -22,6 +22,7 @@ from estanet.io.names import known_keys
 from estanet.io.text import read_json, read_text
 from estanet.io.yaml_file import read_settings
 from estanet.station.config import PUSH, Config, one_camera, read_config
+from estanet.station.teach import WORK
 from estanet.video.capture.address import parse_source
 from estanet.video.features.description import DESCRIPTION, Description
 from estanet.video.features.region import Region, as_region
@@ -62,7 +63,7 @@ class Site:
         self.data, self.checkpoint = folder / "data", folder / "checkpoint"
         self.recording = folder / "recording"  # videos that are still being filmed
         self.removed = folder / "removed"  # videos and label tables that were replaced
-        self.work = folder / ".work"  # nothing in it is the user's
+        self.work = folder / WORK
         self.lock = threading.RLock()  # around each change that reads a file and then writes it
 
     def short(self, path: Path) -> str:
