@@ -48,7 +48,7 @@ def _procedure(segments: Sequence[Segment], file: Path) -> Json:
     runs = [(name, labels) for name, labels in runs if not np.isin(labels, banned).any()]
     if not runs:
         return {"runs": 0, "steps": [], "problem": None}
-    learnt = learn_graph([labels for _, labels in runs], classes)
+    learnt = learn_graph([labels for _, labels in runs], classes, marked)
     try:
         graph, written, problem = read_task_graph(file, learnt), read_json(file), None
     except InputError as error:
