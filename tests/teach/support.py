@@ -13,6 +13,7 @@ from estanet.station.teach.site import site_config
 from estanet.station.version import load_model
 from estanet.station.web.server import serve
 from estanet_bench.station.process import Client, wait_for
+from tests.station.support import play
 
 # Enough for a drawing.
 QUICK = {"train": ["--hidden-dim", "32", "--embedding-dim", "32", "--lr", "0.01", "--epochs", "2"]}
@@ -36,6 +37,14 @@ class Teacher(Client):
 
     def upload(self, name, data):
         return self.send("PUT", f"/videos/{quote(name, safe='')}", data)
+
+    def judged(self, jpegs):
+        """The one run that the pictures show. One with a skip stays open, to be put right."""
+        closed = [
+            run for verdict in play(self, jpegs, "camera", every=1) for run in verdict["runs"]
+        ]
+        (run,) = filter(None, [*closed, self.json("/api/cameras/camera/end", "POST")])
+        return run
 
     def finished(self):
         """The job, once it is over."""

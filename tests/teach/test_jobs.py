@@ -12,7 +12,7 @@ from estanet.station.teach import child
 from estanet_bench.station.process import wait_for
 from estanet_train.data.dataset import Dataset
 from estanet_train.data.label_file import read_labels
-from tests.station.support import BATTERY, play_run
+from tests.station.support import BATTERY
 from tests.teach.support import QUICK, assert_refusal, teaching
 
 
@@ -24,7 +24,7 @@ def review(site, run, **answer):
 
 def reviewed_run(site, demo, **answer):
     """The run that skips the battery, once its video is kept."""
-    run = play_run(site, demo.faulty, "camera")
+    run = site.judged(demo.faulty)
     assert wait_for(lambda: site.json(f"/api/runs/{run['id']}")["video"])
     review(site, run, **answer)
     return run
@@ -48,7 +48,7 @@ def test_versions_change_with_no_restart_and_a_bad_one_changes_nothing(taught, d
         assert_refusal(site.send("POST", "/use?version=../sensor"), 400, "there is no version")
         assert read_config(taught / "station.yaml").bundle == taught / "sensor.estanet"
         assert site.send("POST", "/use?version=2") == (200, {"version": "v2"})
-        assert play_run(site, demo.faulty, "camera")["version"] == "v2"
+        assert site.judged(demo.faulty)["version"] == "v2"
     assert "# by hand" in (taught / "station.yaml").read_text()
     with teaching(taught) as site:
         (in_use,) = (each for each in site.state()["versions"] if each["in_use"])

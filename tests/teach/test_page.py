@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from estanet_bench.station.process import wait_for
 from estanet_train.data.label_file import read_labels
 from tests.browser import chromium, needs_chromium
-from tests.station.support import BATTERY, ODD_NAME, play, play_run
+from tests.station.support import BATTERY, ODD_NAME, play
 from tests.teach.support import QUICK, teaching
 
 pytestmark = needs_chromium
@@ -159,7 +159,7 @@ def test_from_an_empty_folder_to_a_named_skip_and_its_video(tmp_path, demo, tab)
         page.get_by_role("button", name="Use v1").click()
         expect(page.locator("#use-title")).to_have_text("v1 is watching")
 
-        run = play_run(site, demo.faulty, "camera")
+        run = site.judged(demo.faulty)
         assert [(each["kind"], each["step"]) for each in run["alerts"]] == [("skipped", BATTERY)]
         assert run["version"] == "v1"
         assert wait_for(lambda: site.request(f"/api/runs/{run['id']}/video").status == 200)
