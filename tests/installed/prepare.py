@@ -11,7 +11,7 @@ from pathlib import Path
 from estanet_bench.demo import assembly
 from estanet_bench.demo.synthetic import write_dataset
 from tests.installed.snapshots import save_snapshot
-from tests.support import export_tea, train_tea
+from tests.support import call, export_tea, succeeded, train_tea
 
 
 def prepare(folder):
@@ -21,9 +21,11 @@ def prepare(folder):
         write_dataset(data)
         export_tea(data, train_tea(data, checkpoint), folder / "tea.estanet")
         assembly.build(films, width=160)
+        tiny = ("--int8", "--extractor", "tiny", "--updates", 80, "-o", folder / "core.estanet")
+        succeeded(call("estanet-export", films / "checkpoint", "--data", films / "data", *tiny))
         shutil.move(films / "shift.mp4", folder)
         shutil.move(films / "sensor.estanet", folder / "onnxruntime.estanet")
-    for extractor in ("onnxruntime",):
+    for extractor in ("core", "onnxruntime"):
         save_snapshot(folder, extractor)
 
 

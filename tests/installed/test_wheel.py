@@ -16,7 +16,7 @@ from estanet.cli.interrupt import stopping
 from estanet.io.atomic import replacing
 from estanet.video import watch
 from estanet_bench.station.process import StationProcess, jpegs_of, wait_for
-from tests.installed.snapshots import SAVED_AT, resume, save_snapshot
+from tests.installed.snapshots import resume, save_snapshot
 from tests.support import PREPARED, ROOT, assert_refused, spawn, succeeded
 
 pytestmark = pytest.mark.skipif(
@@ -25,7 +25,7 @@ pytestmark = pytest.mark.skipif(
 BATTERY = "Insert the battery"
 
 
-@pytest.fixture(params=["onnxruntime"])
+@pytest.fixture(params=["core", "onnxruntime"])
 def extractor(request):
     """What runs the bundle's extractor."""
     if request.param == "onnxruntime" and not find_spec("onnxruntime"):
@@ -72,9 +72,9 @@ def test_the_station_keeps_its_runs_through_a_kill(site):
     config = {"bundle": bundle.name, "cameras": {"стол": "push"}}
     jpegs = jpegs_of(film, 10)
 
-    def play(station, start, stop):
-        for number in range(start, stop, 3):
-            station.push("стол", jpegs[number], number / 10)
+    def play(station):
+        for number in range(0, len(jpegs), 2):
+            yield station.push("стол", jpegs[number], number / 10)
 
     def results(station):
         return [run["result"] for run in reversed(station.json("/api/runs"))]
@@ -82,15 +82,15 @@ def test_the_station_keeps_its_runs_through_a_kill(site):
     with StationProcess(folder, config) as station:
         assert [station.request(page).status for page in ("/", "/supervisor")] == [200, 200]
         assert_refused(spawn("estanet-serve", folder / "station.yaml"), "another station")
-        play(station, 0, SAVED_AT)
+        assert any(verdict["runs"] for verdict in play(station))  # up to the first run's end
         assert wait_for(lambda: results(station)) == ["correct"]
         station.kill()
     with StationProcess(folder, config) as station:
+        assert results(station)[0] == "correct"
         with replacing(bundle) as draft:  # as an export does; it goes on with what it loaded
             shutil.copytree(PREPARED / "tea.estanet", draft)
-        play(station, SAVED_AT - 45, len(jpegs))
-        assert wait_for(lambda: results(station)[-2:] == ["mistake", "correct"]), results(station)
-        assert results(station)[0] == "correct"
+        assert sum(len(verdict["runs"]) for verdict in play(station)) == 3
+        assert wait_for(lambda: results(station)[-3:] == ["correct", "mistake", "correct"])
         assert BATTERY in station.request("/api/runs.csv").body.decode()
 
 
