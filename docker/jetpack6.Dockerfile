@@ -5,6 +5,7 @@
 #
 #   docker build -f docker/jetpack6.Dockerfile --build-arg BASE=... -t estanet .
 #   docker run --rm --runtime nvidia -v "$PWD":/data estanet estanet-doctor tea.estanet
+#   docker run --runtime nvidia --network host -v "$PWD":/data estanet estanet-serve station.yaml
 
 ARG BASE
 FROM ${BASE}
@@ -12,7 +13,7 @@ RUN apt-get update \
     && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
         build-essential python3-dev python3-venv \
     && rm -rf /var/lib/apt/lists/*
-# The cache is on the mounted folder, so that timings outlive a container.
+# The cache is on the mounted folder, so that timings and checks outlive a container.
 ENV PATH=/opt/estanet/bin:/usr/local/cuda/bin:$PATH \
     XDG_CACHE_HOME=/data/.cache
 COPY . /source
@@ -20,6 +21,6 @@ COPY . /source
 RUN python3 -m venv --system-site-packages /opt/estanet \
     && pip install --no-cache-dir --upgrade pip \
     && LIBRARY_PATH=/usr/local/cuda/lib64/stubs \
-        pip install --no-cache-dir '/source[tensorrt,serve]' 'numpy<2' 'cuda-bindings<13'
+        pip install --no-cache-dir '/source[tensorrt,serve]'
 WORKDIR /data
 CMD ["estanet-doctor"]

@@ -16,6 +16,8 @@ export ESTANET_TEST_PREPARED=Z:$PWD/build/prepared
 unset PYTHONDONTWRITEBYTECODE DISPLAY
 trap 'wineserver --kill || true' EXIT
 [ -d "$WINEPREFIX" ] || wine winecfg -v win10 2>/dev/null
+random=$WINEPREFIX/drive_c/windows/system32/bcryptprimitives.dll
+[ -e "$random" ] || x86_64-w64-mingw32-gcc-posix -shared -o "$random" tools/wine_random.c
 
 windows_python() { # under Wine, Python does not start with a file as its output
     wine "$python/python.exe" "$@" </dev/null 2>&1 | cat
