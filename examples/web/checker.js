@@ -32,7 +32,7 @@ export async function ask(job, ...promised) {
   const id = count++;
   const sent = turn.then(async () => {
     const values = await Promise.all(promised);
-    const pictures = values.filter((value) => value instanceof ImageBitmap);
+    const pictures = /** @type {Transferable[]} */ (job === "step" ? values.slice(0, 1) : []);
     worker.postMessage({ id, job, values }, pictures);
   });
   turn = sent.catch(() => {});

@@ -1,9 +1,11 @@
 // Pictures from the camera or a video file, at the model's rate.
 
+import { capture } from "./pictures.js";
+
 /**
  * @typedef {object} Taker
  * @property {number} fps
- * @property {(picture: Promise<ImageBitmap>, frames: number) => Promise<void>} picture
+ * @property {(picture: Promise<ImageBitmap | VideoFrame>, frames: number) => Promise<void>} picture
  * @property {(seconds: number) => void} gap
  * @property {(problem?: Error) => void} ended
  */
@@ -63,7 +65,7 @@ function feedCamera(video, camera, taker, signal) {
     const frames = isFree ? framesDue((captureTime ?? now) / 1000) : 0;
     if (!frames) return;
     waiting++;
-    await taker.picture(createImageBitmap(video), frames);
+    await taker.picture(capture(video), frames);
     waiting--;
   });
   const changed = () => {
@@ -106,7 +108,7 @@ function feedFile(video, file, taker, signal) {
   eachFrame(video, signal, async (_, { mediaTime }) => {
     const frames = framesDue(mediaTime);
     if (!frames) return;
-    const taken = taker.picture(createImageBitmap(video), frames);
+    const taken = taker.picture(capture(video), frames);
     waiting++;
     pace();
     await taken;

@@ -6,7 +6,9 @@ const FILES = [
   ..."./ index.html app.css app.webmanifest icon.svg estanet/core.wasm estanet/core-relaxed.wasm".split(
     " ",
   ),
-  ..."app bundles checker feed progress signals view worker".split(" ").map((name) => `${name}.js`),
+  ..."app bundles checker feed pictures progress signals view worker"
+    .split(" ")
+    .map((name) => `${name}.js`),
   ..."bundle core errors files index picture stream".split(" ").map((name) => `estanet/${name}.js`),
 ].map((file) => new URL(file, location.href).href);
 

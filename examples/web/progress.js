@@ -24,12 +24,14 @@ export const clock = (seconds) =>
   `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
 
 export class Progress {
-  /** @type {Verdict | undefined} Of the run under way, or between runs. */
+  /** @type {Verdict | undefined} The newest. */
   verdict;
   /** @type {Notice[]} Newest first. */
   log = [];
   /** @type {Run | undefined} */
   lastRun;
+  /** @type {Verdict | undefined} The last with a step under way. A run closes a little after it. */
+  #working;
   /** @type {Alert[]} Of the run under way. */
   #alerts = [];
   /** @type {{notice: Notice, until: number}[]} */
@@ -51,9 +53,11 @@ export class Progress {
       notices.push(...news.put_right.map((alert) => this.#putRight(alert, news.frame)));
     for (const run of news.runs) {
       notices.push(...this.#fresh(run.alerts), runNotice(run));
-      [this.lastRun, this.verdict, this.#alerts] = [run, undefined, []];
+      [this.lastRun, this.#alerts] = [run, []];
+      this.verdict = this.#working = undefined;
     }
     if ("frame" in news) this.verdict = news;
+    if (this.current != null) this.#working = this.verdict;
     for (const notice of notices) {
       this.log = [notice, ...this.log.slice(0, LONGEST_LOG)];
       this.#onShow.push({ notice, until: Date.now() + 1000 * SECONDS_ON_SHOW[notice.tone] });
@@ -79,7 +83,7 @@ export class Progress {
 
   checklist() {
     const past = this.#past;
-    const done = past?.steps.map(({ step }) => step) ?? this.verdict?.done ?? [];
+    const done = past?.steps.map(({ step }) => step) ?? this.#working?.done ?? [];
     const skips = (past?.alerts ?? this.#alerts).filter(
       ({ kind, put_right }) => kind === "skipped" && !put_right,
     );
@@ -88,7 +92,7 @@ export class Progress {
       if (name === this.current) state = "now";
       else if (skips.some(({ step }) => step === name)) state = "skipped";
       else if (done.includes(name)) state = "done";
-      else if (!past && this.verdict?.allowed.includes(name)) state = "next";
+      else if (!past && (this.#working ?? this.verdict)?.allowed.includes(name)) state = "next";
       const isOptional = this.about.taskGraph?.optional.includes(name);
       const notes = [state || (isOptional && "optional"), this.rounds(name)];
       return { name, state, note: notes.filter(Boolean).join(" · ") };
@@ -106,13 +110,13 @@ export class Progress {
     const visits = this.#past?.steps.filter((visit) => steps.includes(visit.step));
     const count = visits
       ? Math.max(0, ...visits.map(({ round }) => round ?? 0))
-      : (this.verdict?.counts[name] ?? 0);
+      : (this.#working?.counts[name] ?? 0);
     return `${count} of ${least}${most === least ? "" : most ? ` to ${most}` : " or more"}`;
   }
 
   /** Between runs, the checklist stays as the last run left it. */
   get #past() {
-    return this.current == null ? this.lastRun : undefined;
+    return this.#working ? undefined : this.lastRun;
   }
 
   /**

@@ -1,6 +1,7 @@
 // The model lives here, off the page's thread. checker.js is the other side.
 
 import { load } from "./estanet/index.js";
+import { imageOf } from "./pictures.js";
 
 /** @import {BundleFiles, Model, Stream} from "./estanet/types.js" */
 
@@ -26,12 +27,12 @@ export const jobs = {
   },
 
   /**
-   * @param {ImageBitmap} picture
+   * @param {ImageBitmap | VideoFrame} picture
    * @param {number} frames
    */
-  step(picture, frames) {
+  async step(picture, frames) {
     try {
-      return stream.stepImage(picture, frames);
+      return stream.stepImage(await imageOf(picture), frames);
     } finally {
       picture.close();
     }
@@ -48,10 +49,16 @@ export const jobs = {
   },
 };
 
-addEventListener("message", async ({ data: { id, job, values } }) => {
+/** @param {{id: number, job: string, values: unknown[]}} request */
+async function answer({ id, job, values }) {
   try {
     postMessage({ id, answer: await /** @type {any} */ (jobs)[job](...values) });
   } catch (error) {
     postMessage({ id, error: /** @type {Error} */ (error).message });
   }
+}
+
+let turn = Promise.resolve();
+addEventListener("message", ({ data }) => {
+  turn = turn.then(() => answer(data));
 });

@@ -39,7 +39,7 @@ static void put_round(int round, bool applies) {
         put_text("round", NULL);
 }
 
-static const char *loop_of(int step) {
+static const char *loop_name(int step) {
     for (const estanet_loop *loop = loops; loop < loops + loop_count; loop++)
         for (int i = 0; i < loop->step_count; i++)
             if (loop->steps[i] == step) return loop->name;
@@ -58,7 +58,7 @@ static void put_alerts(const char *key, const estanet_alert *alerts, int count) 
         put_class("step", alert->step);
         put_text("message", message);
         put_round(alert->round, alert->round || alert->kind == ESTANET_TOO_FEW);
-        put_text("loop", loop_of(alert->step));
+        put_text("loop", loop_name(alert->step));
         put_flag("put_right", alert->put_right);
         close_innermost();
     }
