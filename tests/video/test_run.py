@@ -14,14 +14,13 @@ import av
 import numpy as np
 import pytest
 
-from estanet import Alert, Run, load
+from estanet import Alert, Run, Stream, load
 from estanet.cli.outputs import Outputs, reporting
 from estanet.io import fonts
 from estanet.io.fonts import fonts_for
 from estanet.video.capture.picture import Picture
 from estanet.video.drawing.film import filming
 from estanet.video.drawing.overlay import draw_verdict, progress_text
-from estanet.video.features.extractor import Extractor
 from tests.fonts import write_font
 from tests.support import assert_refused, call, program, succeeded
 from tests.video.support import read_rows, scene, write_video
@@ -145,15 +144,15 @@ def test_a_terminal_gets_a_live_line(trained):
 
 
 def test_ctrl_c_ends_a_file_with_its_outputs_whole(trained, tmp_path, monkeypatch):
-    seen, features = [], Extractor.features
+    seen, step = [], Stream.step_frames
 
     def interrupted(*arguments):
         seen.append(1)
         if len(seen) == 25:
             signal.raise_signal(signal.SIGINT)
-        return features(*arguments)
+        return step(*arguments)
 
-    monkeypatch.setattr(Extractor, "features", interrupted)
+    monkeypatch.setattr(Stream, "step_frames", interrupted)
     before = signal.getsignal(signal.SIGINT)  # a script's background job ignores it
     outputs = ("--frames", tmp_path / "a.csv", "--video", tmp_path / "a.mp4")
     assert call("estanet-run", trained.bundle, trained.video, *outputs).returncode == 130
