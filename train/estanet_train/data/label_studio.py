@@ -12,17 +12,12 @@ from urllib.parse import parse_qs, unquote, urlsplit
 
 from estanet.errors import InputError
 from estanet.io.names import key_of
-from estanet.io.text import read_json
 from estanet.video.capture.file import VIDEO_SUFFIXES
 from estanet_train.data.segments import Segment, parse_time, tidy
 
 log = logging.getLogger(__name__)
 
 _RATE_KEYS = ("fps", "frame_rate", "framerate")  # of a task's data, for frameRate="$fps"
-
-
-def read_label_studio(path: Path, fps: float | None) -> list[Segment]:
-    return segments_of_tasks(read_json(path), path, fps)
 
 
 def are_tasks(data: Any) -> bool:

@@ -32,8 +32,12 @@ _MOST_LAG = 5.0  # seconds
 class _Polled:
     """Reads what has come, or gives None after a short wait."""
 
+    descriptor: int
+    _waiting: Any
+
     def __init__(self, location: str) -> None:
-        assert sys.platform != "win32"
+        if sys.platform == "win32":
+            raise NotImplementedError
         # A plain open would wait for a writer.
         flags = os.O_RDONLY | os.O_NONBLOCK
         self.descriptor = os.dup(0) if location == STDIN else os.open(location, flags)
