@@ -20,6 +20,7 @@ from estanet.task_graph import TaskGraph
 from estanet.video.capture.decoding import frames_before
 from estanet_export.alerts.graph_file import read_task_graph
 from estanet_export.alerts.precedence import learn_graph
+from estanet_train.data.frame_labels import stretches
 from estanet_train.data.label_file import read_labels
 from estanet_train.data.segments import BACKGROUND, Segment, frame_labels, steps_of
 from estanet_train.data.uncut import find_runs
@@ -57,8 +58,13 @@ def _procedure(segments: Sequence[Segment], file: Path) -> Json:
     roles = dict.fromkeys(graph.optional, "optional") | dict.fromkeys(graph.forbidden, "forbidden")
     described = []
     for step in (*layers, *graph.forbidden):
-        frames = [(name, int((labels == classes.index(step)).sum())) for name, labels in runs]
-        seconds = [round(count / DEFAULT_FPS, 1) for _, count in frames if count]
+        number = classes.index(step)
+        frames = [int((labels == number).sum()) for _, labels in runs]
+        missing = [name for (name, _), count in zip(runs, frames, strict=True) if not count]
+        if any(step in loop.steps for loop in graph.loops):  # its limits are for one round
+            every = (each for _, labels in runs for each in stretches(labels))
+            frames = [end - start for label, start, end in every if label == number]
+        seconds = [round(count / DEFAULT_FPS, 1) for count in frames if count]
         described.append(
             {
                 "name": step,
@@ -67,7 +73,7 @@ def _procedure(segments: Sequence[Segment], file: Path) -> Json:
                 "repeatable": step in graph.repeatable,
                 "seconds": [min(seconds), max(seconds)] if seconds else None,
                 "limits": graph.seconds.get(step, (None, None)),
-                "missing_in": [*dict.fromkeys(name for name, count in frames if not count)],
+                "missing_in": [*dict.fromkeys(missing)],
             }
         )
     return {

@@ -146,8 +146,8 @@ def test_from_an_empty_folder_to_a_named_skip_and_its_video(tmp_path, demo, tab)
 
         page.click("#to-procedure")
         expect(page.locator("#order strong")).to_have_text(steps)
-        page.get_by_label("At most (s)").first.fill("60")
-        press(page, "Enter")
+        page.get_by_label("At most (s)").first.click()
+        press(page, "6", "0", "Tab")
         expect(page.locator("#rules-saved")).to_have_text("Saved")
 
         page.get_by_role("link", name="Next: train").click()

@@ -12,6 +12,13 @@ from estanet.station.teach.versions import StoredVersion
 from estanet.task_graph import TaskGraph, describe_limits
 
 _GOOD = 80  # percent of a step's skips that are named
+_CHECKS = {
+    "skipped": "skips",
+    "out_of_order": "coming late",
+    "repeated": "repeats",
+    "too_few": "too few rounds",
+    "too_many": "too many rounds",
+}
 
 
 @lru_cache(maxsize=256)
@@ -43,12 +50,17 @@ def _step(step: str, graph: TaskGraph, alerts: Record) -> Record:
     else:
         words = f"{_share(named).capitalize()} of its skips would be named."
     limits = describe_limits(alerts.get("seconds", {}).get(step, (None, None)))
+    rules = [f"It must take {' and '.join(limits)}."] if limits else []
+    rules += [f"Rounds in a run: {loop.times}." for loop in graph.loops if step == loop.steps[0]]
+    off = [_CHECKS[kind] for kind in _CHECKS if step in alerts.get("off", {}).get(kind, ())]
+    if off:
+        rules.append(f"To avoid false alerts, it is not checked for {' or '.join(off)}.")
     return {
         "name": step,
         "named": named,
         "is_weak": step not in graph.optional and (named or 0) < _GOOD,
         "words": words,
-        "time": f"It must take {' and '.join(limits)}." if limits else "",
+        "rules": " ".join(rules),
     }
 
 

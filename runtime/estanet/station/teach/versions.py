@@ -69,13 +69,14 @@ class Versions:
             if before and before.parent not in (self._site.folder, self._site.versions):
                 self._take_in(before)
             self._station.use(version.bundle)
+            self._served = version.bundle
             try:
                 self._site.name_bundle(version.bundle)
             except EstanetError:
                 if before:
                     self._station.use(before)
+                    self._served = before
                 raise
-            self._served = version.bundle
 
     def _take_in(self, bundle: Path) -> None:
         """So that one can go back to a bundle that only station.yaml knew of."""

@@ -67,7 +67,8 @@ function draw() {
   showNote(problem ? `${sentence(problem)} ${mend}` : "", true);
   const hint = "Steps with the same number may swap. An empty time is learnt from the runs.";
   setText(byId("order-hint"), `This is the order in ${counted(runs, "correct run")}. ${hint}`);
-  const focused = /** @type {HTMLInputElement} */ (document.activeElement);
+  const focused = document.activeElement;
+  if (focused.matches("[data-typed]")) return; // leaving that field saves, and draws again
   const layers = [...new Set(steps.map((step) => step.layer))];
   const rulesOf = (layer) => steps.filter((step) => step.layer === layer).map(rule);
   byId("order").replaceChildren(
@@ -75,10 +76,7 @@ function draw() {
   );
   byId("loops").replaceChildren(...outline.loops.map(loopRule));
   if (focused !== byId("wait")) byId("wait").value = outline.graph.wait ?? "";
-  // The person may have gone on to another field while the last was saved.
-  const successor = focused.isConnected ? null : byId(focused.id);
-  if (successor?.type === "number" && focused.dataset.typed) successor.replaceWith(focused);
-  if (successor) byId(focused.id).focus();
+  if (!focused.isConnected) byId(focused.id)?.focus();
 }
 
 const numberIn = (field) => (field.value === "" ? null : Number(field.value));
@@ -89,11 +87,13 @@ function numberField(id, words, value, store, properties) {
     field.dataset.typed = "yes";
   };
   field.onblur = () => {
-    if (!field.dataset.typed || !field.isConnected) return;
+    if (!field.dataset.typed) return;
     delete field.dataset.typed;
     store(numberIn(field));
   };
-  field.onkeydown = ({ key }) => key === "Enter" && field.blur();
+  field.onkeydown = ({ key }) => {
+    if (key === "Enter") field.blur();
+  };
   return el("label", "", words, field);
 }
 

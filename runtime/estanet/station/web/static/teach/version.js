@@ -41,11 +41,11 @@ function reportOn({ summary, steps, advice }) {
   const method =
     "Each of your runs was judged by what the others taught, as it was and with one step cut " +
     "out. With few runs, or a scene that changes, real work can go worse.";
-  const line = ({ name, named, words, time, is_weak: isWeak }) =>
+  const line = ({ name, named, words, rules, is_weak: isWeak }) =>
     el(
       "li",
       isWeak ? "weak" : "",
-      el("div", "", el("strong", "", name), el("p", "soft", `${words} ${time}`)),
+      el("div", "", el("strong", "", name), el("p", "soft", `${words} ${rules}`)),
       named !== null && make("progress", "", { value: named / 100, ariaLabel: words }),
     );
   if (!steps.length) return [el("p", "lead", summary)];
