@@ -9,7 +9,6 @@ from estanet.errors import InputError
 from estanet.io.lock import locked
 from estanet_bench.demo import assembly, assembly_film
 from estanet_bench.station.process import jpegs_of
-from tests.station.support import BATTERY
 
 
 @pytest.fixture(scope="session")
@@ -31,13 +30,13 @@ def demo(tmp_path_factory):
     moments = assembly_film.perform(assembly.SHIFT, assembly.SHIFT_SEED)
     steps = [moment.step for moment in moments]
     starts = [n for n in range(1, len(steps)) if steps[n] == 0 and steps[n - 1] is None]
-    battery = list(assembly_film.STEPS).index(BATTERY)
+    rest = jpegs[-1:] * 110  # long enough to close a complete run
     return SimpleNamespace(
         folder=folder,
         bundle=folder / "sensor.estanet",
         video=folder / "shift.mp4",
-        jpegs=jpegs,
-        battery=(steps.index(battery), steps.index(battery + 1)),  # its frames in the first run
-        correct=jpegs[: starts[1]] + jpegs[-30:],
-        faulty=jpegs[starts[1] - 15 : starts[2]] + jpegs[-30:],  # with no battery, then a pause
+        jpegs=jpegs + rest[30:],
+        steps=steps,  # of each frame of the film
+        correct=jpegs[: starts[1]] + rest,
+        faulty=jpegs[starts[1] - 15 : starts[2]] + rest,  # with no battery, then a pause
     )

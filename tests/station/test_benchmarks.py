@@ -16,6 +16,7 @@ def clip(demo):
 
 
 @needs_mosquitto
+@pytest.mark.slow
 def test_kills_and_an_outage_lose_no_finished_run(demo):
     result = kills.measure(demo.bundle, demo.faulty, kills=2, longest_life=0.5)
     assert result.finished >= 2 and result.lost == 0 and result.is_sound
@@ -35,6 +36,7 @@ def test_video_is_costed_beside_a_station_without_it(demo, clip):
 
 
 @needs_mosquitto
+@pytest.mark.slow
 def test_the_soak_samples_a_working_station(demo, clip):
     *_, last = soak.measure(demo.bundle, clip, seconds=2)
     assert last.connections >= 3 and last.megabytes > 10 and last.threads > 3

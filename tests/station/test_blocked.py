@@ -72,11 +72,18 @@ def test_a_covered_lens_shows_as_blocked_and_an_idle_bench_as_up(demo, tmp_path)
 
 
 def test_a_step_done_behind_a_cover_is_not_blamed(demo, tmp_path):
-    first, end = demo.battery
+    first, end = demo.steps.index(2), demo.steps.index(3)  # the battery
     jpegs = demo.correct[:first] + [BLACK] * (end - first) + demo.correct[end:]
     with serving(tmp_path, demo.bundle) as station:
         play(station, jpegs)
         (run,) = station.json("/api/runs")
+    assert (run["result"], run["unseen"]) == ("incomplete", ["gap"])
+
+
+def test_a_run_that_is_ended_behind_a_cover_is_not_fully_seen(demo, tmp_path):
+    with serving(tmp_path, demo.bundle) as station:
+        play(station, demo.jpegs[:70] + [BLACK] * 220, every=5)
+        run = station.json("/api/cameras/bench/end", "POST")
     assert (run["result"], run["unseen"]) == ("incomplete", ["gap"])
 
 

@@ -96,9 +96,11 @@ def test_a_serial_number_ties_a_run_to_its_unit(demo, tmp_path):
         assert play(station, demo.jpegs[:70])[-1]["progress"]["serial"] == "first"
         assert json.loads(post("serial?serial=next").body)["run_id"] is None
         assert json.loads(post(f"end?interrupted=true&serial={odd}").body)["serial"][0] == "="
-        assert play_run(station, demo.faulty)["serial"] == "next"
+        play(station, demo.jpegs[:70], every=5)
+        assert json.loads(post("end?interrupted=true").body)["serial"] == "next"
         assert post("end?serial=late").status == 409  # it would replace another
-        last = play_run(station, demo.faulty)
+        play(station, demo.jpegs[:70], every=5)
+        last = json.loads(post("end?interrupted=true").body)
         assert json.loads(post("end?serial=late").body)["id"] == last["id"]
         assert [run["id"] for run in station.json("/api/runs?serial=late")] == [last["id"]]
         station.json(f"/api/runs/{last['id']}/serial?serial=next", "PUT")

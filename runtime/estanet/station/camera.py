@@ -136,9 +136,9 @@ class Camera:
         # A blank picture is left out, so the next good one follows a gap.
         if journal and not (self.is_blank and self._shown.verdict):
             with self._counting_failures():
-                verdicts = journal.step(picture, since, clock)
+                verdicts = journal.step(picture, since, clock, arrived)
                 if successor:
-                    successor.step(picture, since, clock)
+                    successor.step(picture, since, clock, arrived)
         self._picture, self._clock = picture, clock
         self.footage.add_picture(picture, clock, fps)
         if self._blank_since is None or clock - self._blank_since < _BLOCKED_AFTER - 1e-6:
@@ -147,7 +147,7 @@ class Camera:
             self.set_status("blocked", "the lens is covered, or the picture is black")
         if not (journal and verdicts):
             return self._unjudged(journal.time_of(clock) if journal else clock)
-        runs, self.failures = journal.report(verdicts, arrived), 0
+        runs, self.failures = journal.report(verdicts), 0
         answer = {**(self._shown.verdict or {}), "status": self.status["status"], "runs": runs}
         self._frames.inc()
         if frames > 1:
@@ -180,7 +180,7 @@ class Camera:
             if (run.start + run.end) / 2 + lead < last["end"]:  # it is in the run that is over
                 successor.stream.end_run(interrupted=True)
         if journal:
-            journal.hand_over()
+            journal.hand_over(successor)
         self._journal, self._successor = successor, None
         if journal or successor.version.name != self.status["version"]:  # else it only recovered
             log.info("%s is now judged by %s", self.name, successor.version.name)
@@ -201,7 +201,7 @@ class Camera:
         if serial and self._journal.under_way:
             self._journal.set_serial(serial)
         with self._counting_failures():
-            run = self._journal.end_run(interrupted)
+            run = self._pass_blocked_time() or self._journal.end_run(interrupted)
         if serial:  # a false start would pass it on to the next run
             self._shown.next_serial = waiting
         return run
@@ -209,6 +209,7 @@ class Camera:
     def finish(self) -> None:
         """At the end of a recording."""
         if self._journal:
+            self._pass_blocked_time()
             self._journal.finish()
 
     def start_again(self) -> None:
@@ -224,6 +225,12 @@ class Camera:
                 self._blank_since = None
             elif self._blank_since is None:
                 self._blank_since = clock
+
+    def _pass_blocked_time(self) -> Record | None:
+        """For a run that ends behind a cover, where no good picture brings the gap."""
+        if self._journal and self._clock and self.status["status"] == "blocked":
+            return self._journal.pass_unseen(self._clock)
+        return None
 
     def _new_journal(self, choice: Choice, is_late: bool) -> Journal | None:
         version, region = choice

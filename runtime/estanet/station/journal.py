@@ -58,7 +58,7 @@ class Journal:
         self.under_way: Run | None = None  # as of the last report
         self._origin: float | None = None  # the camera's clock at the stream's frame 0
         self._frames = 0  # stepped so far
-        self._zero = 0.0  # the wall-clock time of the stream's frame 0
+        self._zero = time.time()  # the wall-clock time of the stream's frame 0
         self._open: dict[int, _OpenRun] = {}  # by number
         self._announced: dict[Alert, Record] = {}
         self._mended: dict[str, Record] = {}  # by the ids of those alerts that were put right
@@ -75,21 +75,35 @@ class Journal:
         """From the camera's clock to the stream's."""
         return clock - (clock if self._origin is None else self._origin)
 
-    def step(self, picture: Picture | Pixels, since: float, clock: float) -> list[Verdict]:
-        """The picture stands for the camera's frames from `since` to `clock`, in seconds."""
+    def step(
+        self, picture: Picture | Pixels, since: float, clock: float, arrived: float
+    ) -> list[Verdict]:
+        """The picture stands for the camera's frames from `since` to `clock`, in seconds.
+
+        `arrived` is on the monotonic clock.
+        """
         origin = since if self._origin is None else self._origin
         due = round((clock - origin) * self.stream.fps) + 1
         if due <= self._frames:  # the camera was opened for a faster model
             return []
         verdicts = self.stream.step_frames(picture, due - self._frames)
         self._origin, self._frames = origin, due
+        self._zero = time.time() - (time.monotonic() - arrived) - (due - 1) / self.stream.fps
         return verdicts
 
-    def report(self, verdicts: Sequence[Verdict], arrived: float) -> list[Record]:
-        """`arrived` is on the monotonic clock. Gives the runs that were closed."""
+    def pass_unseen(self, clock: float) -> Record | None:
+        """Makes a gap of the time since the last step. Gives the run, if that closes it."""
+        missed = round(self.time_of(clock) * self.stream.fps) + 1 - self._frames
+        if self._origin is None or missed <= 0:
+            return None
+        closed = self.stream.gap(missed / self.stream.fps)
+        self._frames += missed
+        return self._end(closed[0]) if closed else None
+
+    def report(self, verdicts: Sequence[Verdict]) -> list[Record]:
+        """Gives the runs that were closed."""
         newest, shown = verdicts[-1], self._shown
         now = newest.frame / self.stream.fps
-        self._zero = time.time() - (time.monotonic() - arrived) - now
         closed, under_way = [run for v in verdicts for run in v.runs], self.stream.run_so_far()
         runs = [*closed, under_way] if under_way else closed
         alerts = [self._announce(alert, runs) for v in verdicts for alert in v.alerts]
@@ -134,10 +148,11 @@ class Journal:
         run = self.under_way
         self._end(run and replace(run, unseen=tuple(dict.fromkeys((*run.unseen, "interrupted")))))
 
-    def hand_over(self) -> None:
+    def hand_over(self, successor: "Journal") -> None:
         """A run that has just begun is the next model's to judge."""
         self._keep(None)
         self.stream.close()
+        successor._keep(successor.stream.run_so_far())
 
     def _end(self, run: Run | None) -> Record | None:
         record, verdict = self._close(run) if run else None, self._shown.verdict
