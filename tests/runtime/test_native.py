@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import sys
 import threading
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from estanet import _core
 from estanet.spec import Rule, Shape
 from estanet_export.writer import write_bundle
 from tests import reference
-from tests.support import SHAPE, make_bundle, make_frames, make_model
+from tests.support import SHAPE, make_bundle, make_frames, make_model, posix_only
 
 widths = st.integers(1, 70)
 shapes = st.builds(Shape, widths, st.integers(3, 70), widths, st.integers(1, 40))
@@ -68,7 +69,7 @@ def test_tied_logits_choose_the_lowest_class(tmp_path):
     assert estanet.load(tmp_path, "native").stream().step(make_frames()[0]).actions == (1, 1, 1, 1)
 
 
-@pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="reads Linux's /proc")
+@pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's /proc")
 def test_helper_threads_sleep_between_frames_and_end_with_the_model(bundles):
     def threads():
         return set(Path("/proc/self/task").iterdir())
@@ -86,6 +87,7 @@ def test_helper_threads_sleep_between_frames_and_end_with_the_model(bundles):
     assert not helper.exists()
 
 
+@posix_only
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_threaded_model_works_in_a_forked_child(bundles):
     model = estanet.load(bundles["int8"], "native", threads=2)
