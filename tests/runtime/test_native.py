@@ -1,8 +1,8 @@
 """The C core on any shape and rule, and what only it offers."""
 
 import os
-import tempfile
 import sys
+import tempfile
 import threading
 from pathlib import Path
 

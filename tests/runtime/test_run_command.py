@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import torch
 
 from estanet import Stream, load
 from estanet_export.writer import write_bundle
@@ -20,11 +19,16 @@ from tests.support import (
     expected_lines,
     make_frames,
     make_model,
+    posix_only,
     program,
     succeeded,
 )
 
 FRAMES = make_frames().astype(np.float16).astype(np.float32)
+
+
+def torch():
+    return pytest.importorskip("torch")
 
 
 def rows_of(bundle, path, *options):
@@ -43,8 +47,8 @@ def rows_of(bundle, path, *options):
         ("batch.npy", lambda path: np.save(path, FRAMES[None])),
         ("one.npz", lambda path: np.savez_compressed(path, anything=FRAMES)),
         ("named.npz", lambda path: np.savez(path, times=np.arange(60), features=FRAMES)),
-        ("tensor.pt", lambda path: torch.save(torch.from_numpy(FRAMES).half(), path)),
-        ("dict.pt", lambda path: torch.save({"features": torch.from_numpy(FRAMES)}, path)),
+        ("tensor.pt", lambda path: torch().save(torch().from_numpy(FRAMES).half(), path)),
+        ("dict.pt", lambda path: torch().save({"features": torch().from_numpy(FRAMES)}, path)),
     ],
 )
 def test_every_spelling_of_features_gives_the_same_rows(bundles, tmp_path, name, save):
@@ -81,7 +85,7 @@ def cut(path, save):
         ("nan.npy", lambda path: np.save(path, [*FRAMES, FRAMES[0] * np.nan]), "frame 60 is NaN"),
         ("pickle.npy", lambda path: np.save(path, np.array([{}])), "plain array"),
         ("two.npz", lambda path: np.savez(path, a=FRAMES, b=FRAMES), "name the right one"),
-        ("code.pt", lambda path: torch.save(subprocess.Popen, path), "more than tensors"),
+        ("code.pt", lambda path: torch().save(subprocess.Popen, path), "more than tensors"),
     ],
 )
 def test_bad_file_gets_one_message_and_no_output(bundles, tmp_path, name, save, words):
@@ -188,6 +192,7 @@ def test_closed_pipe_ends_quietly(bundles, tmp_path):
         assert len(process.stderr.read().splitlines()) == 1  # the backend's notice
 
 
+@posix_only
 @pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "link", "log"])
 def test_frames_on_standard_output_are_appended_to_a_log(bundles, tmp_path, name):
     np.save(tmp_path / "x.npy", FRAMES)

@@ -1,7 +1,9 @@
 """What every command shares: one line for a failure, notices on standard error."""
 
+import errno
 import logging
 import os
+import stat
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -61,10 +63,10 @@ def command(function: Callable[..., None], extra: str | None = None) -> Callable
             if str(error.name).partition(".")[0] not in EXTRA_OF:
                 raise
             _fail(missing_extra(str(error.name), extra))
-        except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            sys.exit(1)
         except OSError as error:
+            if _is_closed_pipe(error):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                sys.exit(1)
             _fail(f"{error.filename}: {error.strerror}" if error.filename else error)
         except MemoryError:
             _fail("out of memory")
@@ -79,6 +81,13 @@ def _set_up(stream: TextIO) -> None:
     if sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING"):
         stream.reconfigure(encoding="utf-8")
     stream.reconfigure(errors="backslashreplace", line_buffering=True, newline="\n")
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """As when `head` has read enough. Windows calls a write to one an invalid argument."""
+    if sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename:
+        return stat.S_ISFIFO(os.fstat(1).st_mode)
+    return isinstance(error, BrokenPipeError)
 
 
 def _plain(message: object) -> str:
