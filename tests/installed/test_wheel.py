@@ -8,6 +8,7 @@ import sysconfig
 import threading
 from importlib.util import find_spec
 from pathlib import Path
+from urllib.parse import quote
 
 import pytest
 
@@ -89,7 +90,10 @@ def test_the_station_keeps_its_runs_through_a_kill(site):
         assert results(station)[0] == "correct"
         with replacing(bundle) as draft:  # as an export does; it goes on with what it loaded
             shutil.copytree(PREPARED / "tea.estanet", draft)
-        assert sum(len(verdict["runs"]) for verdict in play(station)) == 3
+        assert BATTERY in [
+            alert["step"] for verdict in play(station) for alert in verdict["alerts"]
+        ]
+        station.request(f"/api/cameras/{quote('стол')}/end", "POST")
         assert wait_for(lambda: results(station)[-3:] == ["correct", "mistake", "correct"])
         assert BATTERY in station.request("/api/runs.csv").body.decode()
 

@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import torch
 
 import estanet
 from tests.support import make_bundle, make_frames
@@ -35,7 +34,8 @@ def model(bundles):
     "form",
     [
         *(lambda x, kind=kind: x.astype(kind) for kind in ("f2", "f8", ">f4", ">f8", "g")),
-        *(np.asfortranarray, np.ndarray.tolist, read_only, unaligned, torch.from_numpy),
+        *(np.asfortranarray, np.ndarray.tolist, read_only, unaligned),
+        lambda array: pytest.importorskip("torch").from_numpy(array),
         lambda x: x.repeat(2, axis=1)[:, ::2],
     ],
 )
