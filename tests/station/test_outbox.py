@@ -95,7 +95,7 @@ def test_alerts_go_on_while_the_disk_fails_and_a_kill_leaves_a_will(demo, tmp_pa
     with Broker(tmp_path) as broker:
         cameras = {"bench": "push", "other": "push"}
         config = {"bundle": str(demo.bundle), "cameras": cameras, "mqtt": {"url": broker.url}}
-        with StationProcess(tmp_path, {**config, "pictures": True}) as station:
+        with StationProcess(tmp_path, {**config, "pictures": True, "videos": True}) as station:
             events, pid, endless = [], station.process.pid, resource.RLIM_INFINITY
             station.listen(events.append, "only=alert,run")
             resource.prlimit(pid, resource.RLIMIT_FSIZE, (0, endless))  # no file can be written
