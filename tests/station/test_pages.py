@@ -63,7 +63,7 @@ def test_the_operator_follows_a_run_by_keyboard(demo, tmp_path, browser):
             expect(headline).to_have_text(STEPS[1])
             expect(page.locator("#timer")).to_contain_text("0:0")
             expect(page.locator("#picture")).to_have_attribute("width", "160")
-            play(station, demo.faulty[70:150], ODD_NAME, first=70)
+            play(station, demo.faulty[70:130], ODD_NAME, first=70)
             expect(headline).to_have_text(f"Skipped: {BATTERY}")
             assert page.evaluate("window.beeped")
             assert headline.evaluate("node => parseFloat(getComputedStyle(node).fontSize)") >= 48
@@ -78,7 +78,7 @@ def test_the_operator_follows_a_run_by_keyboard(demo, tmp_path, browser):
             expect(page.locator("#last")).to_contain_text("Last run: mistake")
             expect(page.locator("#last")).to_contain_text("unit 1SD-f2")
 
-            play(station, [BLACK] * 18, ODD_NAME, first=150)
+            play(station, [BLACK] * 18, ODD_NAME, first=130)
             expect(headline).to_have_text("Camera blocked")
             rows.locator(".name").first.evaluate(
                 "node => node.textContent = 'Fit the lid '.repeat(16)"

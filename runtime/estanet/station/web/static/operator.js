@@ -210,8 +210,8 @@ function renderChecklist(verdict, times) {
     row.ariaCurrent = state === "now" ? "step" : null;
     setIcon(mark, sign ?? "", sign ? "" : String(n + 1));
     setText(title, step.name);
-    const rounds = state !== "skipped" && roundWords(step.name, verdict);
-    setText(words, rounds || (!sign && step.optional ? "optional" : state));
+    const stateWord = !sign && step.optional ? "optional" : state;
+    setText(words, [stateWord, roundWords(step.name, verdict)].filter(Boolean).join(" · "));
     setText(time, times.has(step.name) ? clock(times.get(step.name)) : "");
   });
 }
