@@ -96,7 +96,8 @@ function feedCamera(video, camera, taker, signal) {
  * @param {AbortSignal} signal
  */
 function feedFile(video, file, taker, signal) {
-  const framesDue = frameClock(taker.fps, 0.02);
+  /** @type {ReturnType<typeof frameClock> | undefined} */
+  let framesDue;
   let waiting = 0;
   const pace = () => {
     if (waiting >= MOST_WAITING || document.hidden) video.pause();
@@ -106,6 +107,8 @@ function feedFile(video, file, taker, signal) {
     taker.ended(new Error(`this browser cannot play ${file.name}; try an MP4 or a WebM file`));
 
   eachFrame(video, signal, async (_, { mediaTime }) => {
+    // A busy browser may not show the first frames, but the clock counts them.
+    framesDue ??= frameClock(taker.fps, 0.02, video.seekable.length ? video.seekable.start(0) : 0);
     const frames = framesDue(mediaTime);
     if (!frames) return;
     const taken = taker.picture(capture(video), frames);
@@ -146,12 +149,13 @@ function eachFrame(video, signal, take) {
  * @param {number} fps
  * @param {number} slack the part of a frame by which a picture may be early. It may be late by a
  *   little more than the rest, so that jitter does not make single frames into nones and twos.
+ * @param {number} [start] the time of frame 0; by default, the first picture's
  */
-function frameClock(fps, slack) {
+function frameClock(fps, slack, start) {
   /** @type {number | undefined} */
   let reached;
   return (/** @type {number} */ seconds) => {
-    reached ??= seconds * fps - 1;
+    reached ??= (start ?? seconds) * fps - 1;
     const elapsed = seconds * fps - reached;
     const frames = elapsed + slack < 1 ? 0 : Math.max(1, Math.floor(elapsed + slack / 2));
     reached += frames;

@@ -13,6 +13,7 @@
 
 const SECONDS_ON_SHOW = { mistake: 15, caution: 6, correct: 4 };
 const LONGEST_LOG = 200;
+const MOST_NAMED = 3; // mistakes, in a run's summary
 const UNSEEN = {
   gap: "the camera was away",
   unfamiliar: "the scene was unfamiliar",
@@ -181,7 +182,9 @@ function runNotice({ number, start, end, ok, alerts, unseen, put_right }) {
     return { tone: "correct", title: `Run ${number} was put right`, detail: took, time: end };
   if (!ok) {
     const title = `Run ${number} had ${alerts.length > 1 ? `${alerts.length} mistakes` : "a mistake"}`;
-    return { tone: "mistake", title, detail: `${alerts.map(alertTitle).join(". ")}.`, time: end };
+    const named = alerts.slice(0, MOST_NAMED).map(alertTitle);
+    if (alerts.length > MOST_NAMED) named.push(`And ${alerts.length - MOST_NAMED} more`);
+    return { tone: "mistake", title, detail: `${named.join(". ")}.`, time: end };
   }
   if (!unseen.length)
     return { tone: "correct", title: `Run ${number} was correct`, detail: took, time: end };

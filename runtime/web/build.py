@@ -15,7 +15,7 @@ APP = ROOT / "examples/web"
 
 # What Safari 16.4, Chrome 91, Firefox 89 and Node 18 all run.
 _CPU = "mvp+simd128+bulk_memory+sign_ext+nontrapping_fptoint+mutable_globals"
-# Newer ones also have relaxed SIMD, and with it a product of bytes that is twice as fast.
+# Newer ones also have relaxed SIMD, and with it a faster product of bytes.
 _CORES = {"core.wasm": _CPU, "core-relaxed.wasm": f"{_CPU}+relaxed_simd"}
 _COMPILE = [
     *(sys.executable, "-m", "ziglang", "cc", "-target", "wasm32-wasi", "-std=gnu11", "-O3", "-s"),

@@ -2,6 +2,7 @@
 
 import shutil
 from contextlib import contextmanager
+from unittest.mock import ANY
 
 import av
 import numpy as np
@@ -16,6 +17,7 @@ from estanet_export.exporter import export
 from estanet_train.data.dataset import Dataset
 from tests.browser import needs_chromium
 from tests.support import ROOT
+from tests.web.answers import plain
 
 pytestmark = [pytest.mark.slow, needs_chromium]
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
@@ -116,12 +118,11 @@ def assert_agrees_with_native(page, bundle, film):
     stream = estanet.load(bundle, "native").stream(continuous=True)
     native = [stream.step_image(pictures[number], frames) for number, frames in taken]
     same = [
-        (ours["frame"], ours["step"], ours["current"], ours["error"])
-        == (theirs.frame, theirs.step, theirs.current, theirs.error)
+        ours == plain(theirs) | {"score": ANY}
         for ours, theirs in zip(verdicts, native, strict=True)
     ]
-    print(f"{sum(same)} of {len(same)} verdicts agree")
     assert np.mean(same) >= 0.99
+    assert any(each["counts"] for each in verdicts)
     assert len({each["current"] for each in verdicts}) > 4
 
 
@@ -135,6 +136,7 @@ def test_camera_names_the_skip_as_native_does(page, site, film):
         assert page.evaluate("spy.notes > 0 && spy.locks > 0")
         says(page, "#checklist .now", "Pack the sensor")
         page.get_by_role("button", name="Stop").tap()
+        says(page, "#log", "Run 1 had")
         expect(page.get_by_role("button", name="Use the camera")).to_be_visible(timeout=PATIENCE)
     assert_agrees_with_native(page, site / "model.estanet", film / "film.y4m")
 
@@ -147,7 +149,7 @@ def test_video_file_is_checked_with_the_server_gone(page, site, film):
     page.set_input_files("#film", film / "film.mp4")
     says(page, "#log", f'You skipped "{SKIPPED}"')
     expect(page.get_by_role("button", name="Use the camera")).to_be_visible(timeout=PATIENCE)
-    says(page, "#banner", "Run 1 had a mistake")
+    says(page, "#banner", f"Skipped: {SKIPPED}")
     assert_agrees_with_native(page, site / "model.estanet", film / "film.mp4")
 
 
@@ -165,6 +167,14 @@ def test_hidden_tab_is_a_gap_and_a_lost_camera_is_told(page, site):
         page.evaluate("video.srcObject.getTracks()[0].dispatchEvent(new Event('ended'))")
         says(page, "#banner", "The camera stopped")
         says(page, "#log", "the camera was away")
+
+
+def test_ending_a_run_blames_the_steps_still_to_come(page, site):
+    with visit(page, site):
+        use_camera(page)
+        says(page, "#checklist .done", "Place the housing")
+        page.get_by_role("button", name="End this run").tap()
+        says(page, "#log", 'You skipped "Pack the sensor"')
 
 
 def test_refused_camera_and_unplayable_file_get_plain_messages(page, site):

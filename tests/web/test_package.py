@@ -53,6 +53,16 @@ def test_runs_gaps_and_ends_are_pythons(node):
     assert 'You skipped \\"c\\"' in json.dumps(answers) and answers[-2][0]["unseen"] == ["gap"]
 
 
+def test_a_mistake_put_right_is_pythons(node):
+    model, frames = estanet.load(SENSOR / "bundle", "native"), np.load(SENSOR / "shift.npy")
+    visits = model.stream(continuous=True).run(frames).runs[0].steps
+    a, b, c, d, e = (frames[round(v.start * model.fps) : round(v.end * model.fps)] for v in visits)
+    late, stream = np.concatenate([a, b, d, d, c, c, e]), model.stream()
+    _, *verdicts, run = node(SENSOR / "bundle", *steps(late), ["endRun"])
+    assert [*verdicts, run] == plain([*map(stream.step, late), stream.end_run()])
+    assert [alert["step"] for each in verdicts for alert in each["put_right"]] == ["c"]
+
+
 @pytest.mark.parametrize("stored", sorted(FIXTURES.glob("v*")), ids=lambda path: path.name)
 def test_stored_bundle_and_snapshot_resume(node, stored):
     frames, snapshot = np.load(stored / "data/features/cut.npy"), stored / "snapshot.bin"

@@ -1,6 +1,6 @@
 """Times a picture's step in Chromium and natively, in turns. Needs `make web` and Playwright.
 
-python -m estanet_bench.browser BUNDLE VIDEO [--peer EXTRACTOR.onnx]...
+python -m estanet_bench.browser BUNDLE VIDEO [--peer EXTRACTOR.onnx]
 """
 
 import itertools
@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Annotated
 
 import numpy as np
+from playwright.sync_api import Page
 from typer import Option
 
 import estanet
@@ -22,10 +23,11 @@ from estanet.bundle import Bundle
 from estanet.cli import command
 from estanet.errors import InputError
 from estanet.video.capture.file import VideoFile
-from estanet.video.features.description import Description
+from estanet.video.features.description import CORE_FILE, Description
 from estanet.video.features.preprocessing import Pixels
 from estanet_bench.browser.chromium import CHROMIUM, chromium, served
 from estanet_bench.tables import Table, number
+from estanet_export.backbone_forms import to_int8
 
 _PEER = "onnxruntime-web@1.31.1"
 _PICTURES, _APART = 24, 10  # frames; they must differ, since a still scene runs no network
@@ -38,7 +40,7 @@ def race(
     bundle: Path,
     video: Path,
     peer: Annotated[
-        list[Path] | None, Option(help="The extractor as an ONNX graph, for onnxruntime-web.")
+        Path | None, Option(help="The data set's extractor.onnx, for onnxruntime-web.")
     ] = None,
     package: Path = Path(f"dist/estanet-{estanet.__version__}.tgz"),
     rounds: Annotated[int, Option(min=1)] = 15,
@@ -46,7 +48,9 @@ def race(
     """Prints each contender's CPU time for a picture, on one thread, and the package's size."""
     if not (CHROMIUM and shutil.which("npm") and package.is_file()):
         raise InputError(f"this needs chromium and npm on the PATH, and {package} from `make web`")
-    model, peers = estanet.load(bundle, "native"), peer or []
+    if CORE_FILE not in Bundle(bundle):
+        raise InputError(f"{bundle} has no {CORE_FILE}; export with --extractor tiny or --int8")
+    model = estanet.load(bundle, "native")
     with closing(VideoFile(video).pictures(model.fps)) as decoded:
         rgb = np.stack([*itertools.islice(decoded, 0, _PICTURES * _APART, _APART)])
     pictures = np.pad(rgb, [(0, 0)] * 3 + [(0, 1)], constant_values=255)  # as a canvas gives them
@@ -56,27 +60,23 @@ def race(
         served(Path(name)) as address,
         chromium() as browser,
     ):
-        setups = _lay_out(Path(name), package, bundle, peers, pictures)
-        page = browser.new_page()
+        site, page = Path(name), browser.new_page()
+        _install(site, str(package.absolute()), *([_PEER] if peer else []))
         page.goto(address)
-        session = page.context.new_cdp_session(page)
-        session.send("Performance.enable", {"timeDomain": "threadTicks"})
-
-        def call(function: str, *values: object) -> float:
-            def used() -> float:
-                metrics = session.send("Performance.getMetrics")["metrics"]
-                return float(
-                    next(each["value"] for each in metrics if each["name"] == "ThreadTime")
-                )
-
-            before = used()
-            script = "async ([name, values]) => (await import('/contenders.js'))[name](...values)"
-            page.evaluate(script, [function, values])
-            return used() - before
-
-        for label, (function, file, *rest) in setups.items():
-            call(str(function), file, *rest)
-            contenders[label] = partial(call, "run", file)
+        call = _caller(page)
+        shutil.copytree(bundle, site / "bundle")
+        pictures.tofile(site / "pictures.bin")
+        call("addOurs", "bundle", pictures.shape)
+        contenders["Chromium"] = partial(call, "run", "bundle")
+        if peer:
+            shutil.copy(peer, site / "fp32.onnx")
+            to_int8(peer.read_bytes(), site / "int8.onnx")
+            steps = Description.from_json(Bundle(bundle).manifest["extractor"]).preprocessing
+            tensor = steps.tensor(steps.advance(steps.advance(None, rgb[0]), rgb[-1]))
+            tensor.tofile(site / "tensor.bin")
+            for form in ("int8", "fp32"):
+                call("addPeer", f"{form}.onnx", str(tensor.dtype), tensor.shape)
+                contenders[f"{_PEER}, {form} graph alone"] = partial(call, "run", f"{form}.onnx")
         times = _take_turns([*contenders.values()], rounds)
         version = browser.version
     rows = [
@@ -88,26 +88,35 @@ def race(
     print(Table(title, ["", "ms of CPU", "over native"], rows, note).text())
 
 
-def _lay_out(
-    site: Path, package: Path, bundle: Path, peers: Sequence[Path], pictures: Pixels
-) -> dict[str, list[object]]:
-    """Writes the page's files. Gives each contender's call of contenders.js that adds it."""
+def _install(site: Path, *packages: str) -> None:
     (site / "package.json").write_text("{}", encoding="utf-8")
-    wanted = [str(package.absolute()), *([_PEER] if peers else [])]
-    install = [str(shutil.which("npm")), "install", "--silent", "--no-audit", "--ignore-scripts"]
-    subprocess.run([*install, *wanted], cwd=site, check=True)
+    npm = [
+        str(shutil.which("npm")),
+        "install",
+        "--loglevel=error",
+        "--no-audit",
+        "--ignore-scripts",
+    ]
+    subprocess.run([*npm, *packages], cwd=site, check=True, stdout=subprocess.DEVNULL)
     shutil.copy(Path(__file__).with_name("contenders.js"), site)
-    shutil.copytree(bundle, site / "bundle")
-    pictures.tofile(site / "pictures.bin")
-    setups: dict[str, list[object]] = {"Chromium": ["addOurs", "bundle", pictures.shape]}
-    steps = Description.from_json(Bundle(bundle).manifest["extractor"]).preprocessing
-    tensor = steps.tensor(steps.advance(steps.advance(None, pictures[0]), pictures[-1]))
-    tensor.tofile(site / "tensor.bin")
-    for place, graph in enumerate(peers):
-        shutil.copy(graph, site / f"peer{place}.onnx")
-        setup = ["addPeer", f"peer{place}.onnx", str(tensor.dtype), tensor.shape]
-        setups[f"{_PEER}, {graph} alone"] = [*setup]
-    return setups
+
+
+def _caller(page: Page) -> Callable[..., float]:
+    """Calls a function of contenders.js, and gives the page's seconds of CPU for it."""
+    session = page.context.new_cdp_session(page)
+    session.send("Performance.enable", {"timeDomain": "threadTicks"})
+    script = "async ([name, values]) => (await import('/contenders.js'))[name](...values)"
+
+    def used() -> float:
+        metrics = session.send("Performance.getMetrics")["metrics"]
+        return float(next(each["value"] for each in metrics if each["name"] == "ThreadTime"))
+
+    def call(function: str, *values: object) -> float:
+        before = used()
+        page.evaluate(script, [function, values])
+        return used() - before
+
+    return call
 
 
 def _native(stream: estanet.Stream, pictures: Pixels, calls: int) -> float:

@@ -59,7 +59,7 @@ async function readerOf(source) {
   return async (name) => {
     const file = given[name];
     if (!file) throw new BundleError(`${name} is missing; give all the files of the bundle`);
-    if (file instanceof Uint8Array) return file;
+    if (file instanceof Uint8Array) return /** @type {Bytes} */ (file);
     return new Uint8Array(file instanceof Blob ? await file.arrayBuffer() : file);
   };
 }

@@ -5,7 +5,7 @@
  * bytes by name.
  */
 export type Source =
-  string | URL | Iterable<File> | Record<string, Uint8Array<ArrayBuffer> | ArrayBuffer | Blob>;
+  string | URL | Iterable<File> | Record<string, Uint8Array | ArrayBuffer | Blob>;
 export type BundleFiles = Record<string, Uint8Array<ArrayBuffer>>;
 
 /** Opens a bundle. It asks for no address but the bundle's and the package's own. */
