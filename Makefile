@@ -32,10 +32,10 @@ test-web: install web
 	$(BIN)/pytest tests/web
 
 # ONNX Runtime has no wheel for 3.15 yet, so 3.14 is the newest Python that has every dependency.
-test-pythons: build/prepared/ready
-	tools/test_python.sh 3.10 oldest
-	tools/test_python.sh 3.14 newest
-	tools/test_python.sh 3.15 newest
+test-pythons: test-python-3.10-oldest test-python-3.14-newest test-python-3.15-newest
+
+test-python-%: build/prepared/ready
+	tools/test_python.sh $(subst -, ,$*)
 
 test-windows: build/prepared/ready
 	tools/test_windows.sh

@@ -10,6 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 import estanet
+from estanet.io.atomic import replacing
 from estanet.video import watch
 
 SYSTEM = f"{sysconfig.get_platform()}-{sys.version_info.major}.{sys.version_info.minor}"
@@ -25,7 +26,8 @@ def save_snapshot(folder, extractor):
     stream = estanet.load(folder / f"{extractor}.estanet", "native").stream(continuous=True)
     for rgb in pictures(folder, 0, SAVED_AT):
         stream.step_image(rgb)
-    (folder / f"{extractor}.{SYSTEM}.snapshot").write_bytes(stream.snapshot())
+    with replacing(folder / f"{extractor}.{SYSTEM}.snapshot") as draft:  # others may be reading
+        draft.write_bytes(stream.snapshot())
 
 
 def resume(snapshot):
