@@ -1,5 +1,6 @@
-"""The bar that each check's measure must reach, for each step, at each level of caution."""
+"""The bar that each check's measure must reach before it raises its alert."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,37 +8,32 @@ import numpy as np
 from estanet.io.arrays import Array, Floats
 from estanet_export.alerts.task import CHECKS, Task
 
-# A level is the first for a --false-runs at this percent or above. One more switches a check off.
-PERCENTS = (30, 15, 7, 3, 1, 0.1, 0)
-OFF = len(PERCENTS)
-_MARGINS = (0, 0.5, 1, 1.5, 2, 3, 6)  # in a check's units, above what correct runs reach
 _LEAST_STALL = 5  # seconds
+_OFTEN = 0.25  # of correct runs: a step that is misread in more gets a higher bar than the rest
 
 
 @dataclass(frozen=True)
-class _Check:
-    scale: (
-        str  # "odds": the log odds of a probability; "share": of a usual time; "spreads": from it
-    )
-    floors: tuple[float, ...]  # the least bar at each level, on that scale
-    unit: float  # of the margins
-    waits: tuple[float, ...] = (0,)  # median steps for which it must hold; a step gets one of them
+class Check:
+    # "odds": the log odds of a probability; "share": of a usual time; "spreads": away from that
+    scale: str
+    usual: float  # the bar at --false-runs 10, unless correct runs need more
+    unit: float  # one level of caution
+    rises: int  # the levels that it may go up by, where there are few runs to go by
+    waits: tuple[float, ...] = (0,)  # median steps for which it must hold; each step gets one
 
 
-_TURN = _Check("share", (0.3, 0.35, 0.4, 0.55, 0.75, 1, 1.5), 0.1)
-_SPREADS = (2, 2.25, 2.5, 3.25, 4.5, 6, 9)
-_COUNT = _Check("odds", (-1, -0.5, 0, 1, 2.5, 4.5, 9), 1, (0.3,))
-_TABLE = {
-    "skipped": _Check("odds", (-3, -2.5, -2, -0.5, 1.5, 4, 9), 1, (0.3, 0.6, 1.2, np.inf)),
-    "out_of_order": _TURN,
-    "repeated": _TURN,
-    "too_short": _Check("spreads", _SPREADS, 0.25, (0.3,)),
-    "too_long": _Check("spreads", _SPREADS, 0.25),
-    "too_few": _COUNT,
-    "too_many": _COUNT,
-    "forbidden": _Check("share", (0.2, 0.25, 0.3, 0.45, 0.6, 0.8, 1.2), 0.1),
+# In the order in which they get the false runs that are allowed.
+TABLE = {
+    "forbidden": Check("share", 0.25, 0.1, 2),
+    "too_few": Check("odds", 0, 0.75, 2, (0.3,)),
+    "too_many": Check("odds", 0, 0.75, 2, (0.3,)),
+    "skipped": Check("odds", -2, 0.75, 3, (0.3, 0.6, 1.2)),
+    "too_short": Check("spreads", 2.25, 0.4, 6, (0.3,)),
+    "out_of_order": Check("share", 0.4, 0.1, 10),
+    "repeated": Check("share", 0.4, 0.1, 10),
+    "too_long": Check("spreads", 2.75, 0.4, 10),
 }
-KINDS = tuple(_TABLE)  # those that make a run not ok
+_HIGHEST = {"odds": 13, "share": 3, "spreads": 12}  # above this, a check is off
 
 
 def _sign(kind: str) -> int:
@@ -46,7 +42,7 @@ def _sign(kind: str) -> int:
 
 def _scaled(task: Task, kind: str, measures: Array) -> Array:
     """(..., C) measures, on the check's scale."""
-    scale, values = _TABLE[kind].scale, measures.astype(float)
+    scale, values = TABLE[kind].scale, measures.astype(float)
     if scale == "odds":
         chances = np.clip(values, 1e-6, 1 - 1e-6)
         values = np.log(chances / (1 - chances))
@@ -57,7 +53,7 @@ def _scaled(task: Task, kind: str, measures: Array) -> Array:
 
 
 def _unscaled(task: Task, kind: str, values: Array) -> Array:
-    scale, finite = _TABLE[kind].scale, np.minimum(values, 50)
+    scale, finite = TABLE[kind].scale, np.minimum(values, 100)
     if scale == "odds":
         finite = 1 / (1 + np.exp(-finite))
     elif scale == "spreads":
@@ -66,33 +62,36 @@ def _unscaled(task: Task, kind: str, values: Array) -> Array:
 
 
 def _waits(task: Task, kind: str) -> Array:
-    return np.asarray(np.ceil(np.multiply(_TABLE[kind].waits, task.step_frames)))
+    return np.asarray(np.ceil(np.multiply(TABLE[kind].waits, task.step_frames)))
 
 
 def peaks_of(task: Task, kind: str, measures: Floats) -> Array:
     """(waits, C): the highest scaled measure that lasts for each wait, or holds at the run's end.
 
-    `measures` is (T + 1, checks, C).
+    `measures` is (T + 1, checks, C). A limit of the task graph's is either kept or broken, whatever
+    the bar, so its peak is infinite.
     """
     series = measures[:, CHECKS.index(kind)]
-    peaks = np.tile(series[-1], (len(_TABLE[kind].waits), 1))
+    peaks = np.tile(series[-1], (len(TABLE[kind].waits), 1))
     for peak, wait in zip(peaks, _waits(task, kind), strict=True):
         if len(series) > wait + 1:
             least, covered = series[:-1], 1  # least[t] is of the `covered` frames from t
             while shift := min(covered, int(wait) + 1 - covered):
                 least, covered = np.minimum(least[:-shift], least[shift:]), covered + shift
             np.maximum(peak, least.max(axis=0), out=peak)
-    return _scaled(task, kind, peaks)
+    scaled, (is_given, given) = _scaled(task, kind, peaks), _given(task, kind)
+    learnt = np.where(applies(task, kind), scaled, -np.inf)
+    return np.where(is_given, np.where(scaled >= given, np.inf, -np.inf), learnt)
 
 
 def applies(task: Task, kind: str) -> Array:
-    """(C,): the steps that the check can be made for."""
+    """(C,): the steps that the training runs allow the check for."""
     graph = task.graph
     if kind == "forbidden":
         return np.asarray(task.among(graph.forbidden) & task.is_known)
     if kind in ("too_few", "too_many"):
         bounded = (loop for loop in graph.loops if (loop.least if kind == "too_few" else loop.most))
-        return task.among([loop.steps[0] for loop in bounded]) & task.is_countable
+        return np.asarray(task.among([loop.steps[0] for loop in bounded]) & task.is_countable)
     steps = task.among(graph.steps) & (task.is_timed if "too_" in kind else task.is_known)
     required = task.among(graph.steps) & ~task.among(graph.optional)
     if kind == "too_long" and task.background is None:  # idling may look like the last step
@@ -102,55 +101,59 @@ def applies(task: Task, kind: str) -> Array:
     return np.asarray(steps & required if kind == "skipped" else steps)
 
 
+def _given(task: Task, kind: str) -> tuple[Array, Array]:
+    """(C,) each: where the task graph gives the bar, and that bar."""
+    side = {"too_short": 0, "too_long": 1}.get(kind)
+    limits = [task.graph.seconds.get(name, (None, None)) for name in task.spec.classes]
+    seconds = np.array([None if side is None else each[side] for each in limits], float)
+    bars = _scaled(task, kind, _sign(kind) * np.nan_to_num(seconds) * task.spec.fps)
+    return ~np.isnan(seconds), np.where(seconds > 0, bars, np.inf)
+
+
 @dataclass(frozen=True, eq=False)
 class Bars:
-    """One check's, for each step."""
+    """One check's."""
 
     kind: str
     values: Array  # (C,), on its scale; infinite where it is off
     waits: Array  # (C,): which of its waits
 
     @classmethod
-    def fit(cls, kind: str, level: int, peaks: Array, percent: float) -> "Bars":
-        """From the (runs, waits, C) peaks of correct runs. A step that is often misread needs more.
+    def ladder(cls, kind: str, level: float, peaks: Array, may_be_off: bool) -> list["Bars"]:
+        """From the most eager to the most cautious, for the (runs, waits, C) peaks of correct runs."""
+        check, count = TABLE[kind], peaks.shape[2]
+        highest, lowest = _HIGHEST[check.scale], check.usual + level * check.unit
+        if not may_be_off:
+            highest = min(highest, lowest + check.rises * check.unit)
+        ranked = np.sort(peaks[:, -1], axis=0)[::-1]
+        often = ranked[min(max(1, int(_OFTEN * len(peaks))), len(peaks) - 1)]
+        ladder = []
+        for value in np.arange(lowest, highest + 1e-9, check.unit):
+            values = np.maximum(often + check.unit, value)
+            values[values > highest] = np.inf if may_be_off else highest
+            # A step waits the least that raises no more false alerts.
+            ladder.append(cls(kind, values, (peaks >= values).sum(axis=0).argmin(axis=0)))
+        return ladder + [cls(kind, np.full(count, np.inf), np.zeros(count, int))] * may_be_off
 
-        One odd run, or half of `percent`, does not count.
-        """
-        check, (runs, _, count) = _TABLE[kind], peaks.shape
-        if level == OFF:
-            return cls(kind, np.full(count, np.inf), np.zeros(count, int))
-        ranked = np.concatenate([np.sort(peaks[:, -1], axis=0)[::-1], np.full((2, count), -np.inf)])
-        usual = ranked[max(1, int(percent / 200 * runs))]
-        values = np.maximum(usual + check.unit * _MARGINS[level], check.floors[level])
-        if check.scale == "odds":
-            values[values > 13] = np.inf  # no probability gets there
-        return cls(kind, values, (peaks >= values).sum(axis=0).argmin(axis=0))
+    def are_reached(self, peaks: Array) -> Array:
+        """(runs,), for their (runs, waits, C) peaks."""
+        held = peaks[:, self.waits, np.arange(len(self.waits))]
+        return np.asarray((held >= self.values).any(axis=1))
 
     def for_task(self, task: Task) -> Array:
         """(C,): off where the check does not apply, and the task graph's own limits."""
-        values = np.where(applies(task, self.kind), self.values, np.inf)
-        for step, (least, most) in task.graph.seconds.items():
-            seconds = {"too_short": least, "too_long": most}.get(self.kind)
-            if seconds is not None:
-                frames = np.full(len(values), _sign(self.kind) * seconds * task.spec.fps)
-                number = task.spec.classes.index(step)
-                values[number] = _scaled(task, self.kind, frames)[number] if seconds else np.inf
-        return values
-
-    def are_reached(self, task: Task, peaks: Array) -> bool:
-        """By one run's (waits, C) peaks."""
-        return bool((peaks[self.waits, np.arange(len(self.waits))] >= self.for_task(task)).any())
+        is_given, given = _given(task, self.kind)
+        return np.where(is_given, given, np.where(applies(task, self.kind), self.values, np.inf))
 
 
-def bar_table(task: Task, chosen: list[Bars], stall: float = 0) -> Array:
+def bar_table(task: Task, chosen: Sequence[Bars], stall: float = 0) -> Array:
     """(checks, C, 2), for `Task.sections`. Work has stalled after `stall` idle frames, or more."""
     table = np.zeros((len(CHECKS), task.spec.shape.classes, 2))
     table[..., 0] = np.inf
     for bars in chosen:
-        levels = _unscaled(task, bars.kind, bars.for_task(task))
-        table[CHECKS.index(bars.kind)] = np.column_stack(
-            [levels, _waits(task, bars.kind)[bars.waits]]
-        )
+        row = table[CHECKS.index(bars.kind)]
+        row[:, 0] = _unscaled(task, bars.kind, bars.for_task(task))
+        row[:, 1] = _waits(task, bars.kind)[bars.waits]
     stall = max(stall, task.long_pause, _LEAST_STALL * task.spec.fps)
     table[CHECKS.index("stalled"), task.is_known, 0] = stall
     return table

@@ -11,17 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from estanet.io.arrays import Array
-from estanet_export.alerts.bars import KINDS, OFF, PERCENTS, Bars, bar_table, peaks_of
+from estanet_export.alerts.bars import TABLE, Bars, bar_table, peaks_of
 from estanet_export.alerts.task import CHECKS, Task, long_pause
 from estanet_export.in_memory import InMemoryModel
 from estanet_train.data.dataset import Recording
 
 DEFAULT_PERCENT = 10.0
-_ENOUGH_RUNS = 30  # with fewer, one odd run must not dull every alert: a check rises only so far
-_RISES = {"skipped": 1, "too_few": 1, "too_many": 1, "too_short": 1}
-_MOST_RISE = 3
-# The first gets the first share of the false runs that are allowed.
-_PRIORITY = ("forbidden", "too_few", "too_many", "skipped")
+_ENOUGH_RUNS = 30  # with fewer, one odd run must not dull every alert, so no check is switched off
 _MOST_CUT_RUNS, _MOST_CUT_FRAMES = 12, 100_000
 
 
@@ -41,7 +37,7 @@ class Trial:
     def peaks(self) -> dict[str, Array]:
         """For each kind, as `peaks_of` gives them; and the longest that it seemed to stall."""
         measures = self.model([]).measures(self.recording.load(), len(CHECKS))
-        peaks = {kind: peaks_of(self.task, kind, measures) for kind in KINDS}
+        peaks = {kind: peaks_of(self.task, kind, measures) for kind in TABLE}
         return peaks | {"stalled": measures[:, CHECKS.index("stalled")].max(initial=0)}
 
 
@@ -58,41 +54,27 @@ def runs_needed(percent: float) -> float:
 
 
 def choose_bars(trials: Sequence[Trial], percent: float) -> Promise:
-    """The most eager levels at which no more than `percent` of the trials raise an alert."""
-    first = next(level for level, least in enumerate(PERCENTS) if percent >= least)
-    allowed, levels = math.floor(percent / 100 * len(trials)), dict.fromkeys(KINDS, OFF)
-    if len(trials) < min(_ENOUGH_RUNS, runs_needed(percent)):
-        allowed = max(1, allowed) if percent else 0
-        levels = {kind: min(first + _RISES.get(kind, _MOST_RISE), OFF - 1) for kind in KINDS}
-    peaks = {kind: np.array([each.peaks[kind] for each in trials]) for kind in KINDS}
-    raised = {
-        (kind, level): _raised(trials, kind, level, peaks[kind], percent)
-        for kind in KINDS
-        for level in range(first, levels[kind] + 1)
-    }
+    """The most eager bars at which no more than `percent` of the trials raise an alert."""
+    level = math.log2(DEFAULT_PERCENT / min(max(percent, 0.01), 40))  # one up for each halving
+    is_enough = len(trials) >= min(_ENOUGH_RUNS, runs_needed(percent))
+    allowed = max(math.floor(percent / 100 * len(trials)), int(percent > 0 and not is_enough))
+    ladders, raised = {}, {}  # for each kind: its bars, and which trials reach each of them
+    for kind in TABLE:
+        peaks = np.array([each.peaks[kind] for each in trials])
+        ladders[kind] = Bars.ladder(kind, level, peaks, is_enough)
+        raised[kind] = [bars.are_reached(peaks) for bars in ladders[kind]]
+    rungs = {kind: len(ladder) - 1 for kind, ladder in ladders.items()}
 
-    def false_runs(levels: dict[str, int]) -> int:
-        return int(np.any([raised[each] for each in levels.items()], axis=0).sum())
+    def false_runs(rungs: dict[str, int]) -> int:
+        return int(np.any([raised[kind][rung] for kind, rung in rungs.items()], axis=0).sum())
 
     # First each check gets as eager as it can at no cost. Then they use up what is allowed.
-    for most in (false_runs(levels), max(allowed, false_runs(levels))):
-        for kind in dict.fromkeys([*_PRIORITY, *KINDS]):
-            eager = range(first, levels[kind] + 1)
-            levels[kind] = next(n for n in eager if false_runs(levels | {kind: n}) <= most)
-    bars = [Bars.fit(kind, levels[kind], peaks[kind], percent) for kind in KINDS]
+    for most in (false_runs(rungs), max(allowed, false_runs(rungs))):
+        for kind in TABLE:
+            eager = range(rungs[kind] + 1)
+            rungs[kind] = next(n for n in eager if false_runs(rungs | {kind: n}) <= most)
     stall = long_pause([float(each.peaks["stalled"]) for each in trials])
-    return Promise(bars, stall, false_runs(levels))
-
-
-def _raised(trials: Sequence[Trial], kind: str, level: int, peaks: Array, percent: float) -> Array:
-    """Whether each trial raises that alert, at bars that were fitted to the others."""
-    others = (np.delete(peaks, number, axis=0) for number in range(len(trials)))
-    return np.array(
-        [
-            Bars.fit(kind, level, known, percent).are_reached(trial.task, own)
-            for trial, own, known in zip(trials, peaks, others, strict=True)
-        ]
-    )
+    return Promise([ladders[kind][rung] for kind, rung in rungs.items()], stall, false_runs(rungs))
 
 
 def skips_named(task: Task, trials: Sequence[Trial], bars: list[Bars]) -> dict[str, float]:

@@ -36,7 +36,6 @@ class Unseen:
     """A run, and a probe that was fitted without it."""
 
     recording: Recording
-    others: tuple[Recording, ...]  # what that probe was fitted on
     probe: Probe
 
 
@@ -96,9 +95,7 @@ def fit_probe(spec: Spec, runs: Sequence[Recording]) -> tuple[Probe, list[Unseen
         for fit, left_out, network in zip(fits, members, networks, strict=True)
     )
     real = [each for each in runs if each.name == each.original]
-    others = [tuple(r for r in real if fold_of[r.name] != fold) for fold in range(len(probes))]
-    unseen = [Unseen(r, others[fold_of[r.name]], probes[fold_of[r.name]]) for r in real]
-    return final, unseen, left_out_surprise
+    return final, [Unseen(each, probes[fold_of[each.name]]) for each in real], left_out_surprise
 
 
 def _scaling(recordings: Sequence[Floats], same_spread: bool) -> Scaling:

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -83,17 +82,16 @@ def learn_alerts(
     probe, left_out, surprise = fit_probe(spec, shown)
     unseen = [each for each in left_out if each.recording in correct][:_MOST_RUNS]
 
-    @cache
-    def task_of(runs: tuple[Recording, ...], is_trial: bool = True) -> Task:
-        labels = [each.labels for each in runs if each in correct] or [correct[0].labels]
+    def task_without(left: Recording | None) -> Task:
+        labels = [each.labels for each in correct if each is not left]
         loops = first.loops if given and given.has_loops else None
         graph = learn_graph(labels, spec.classes, first.forbidden, loops)
         graph = given.over(graph) if given else graph
-        if loops and is_trial:
+        if loops and left:
             graph = _allowing(graph, correct, spec.classes)
         return Task(spec, graph, labels, surprise, [each.labels for each in examples])
 
-    task = task_of(tuple(correct), is_trial=False)
+    task = task_without(None)
     _warn_of_loops(task, correct)
     distances = [each.probe.distances(each.recording.load()) for each in unseen]
     labels = np.concatenate([each.recording.labels for each in unseen])
@@ -102,7 +100,10 @@ def learn_alerts(
     shared |= usual_section(np.concatenate(distances), labels)
 
     clean = [each for each in held_out if each.correct is not False and not has_forbidden(each)]
-    trials = [Trial(u.recording, task_of(u.others), shared | u.probe.sections) for u in unseen]
+    trials = [
+        Trial(each.recording, task_without(each.recording), shared | each.probe.sections)
+        for each in unseen
+    ]
     trials += [Trial(each, task, shared | probe.sections) for each in clean[:_MOST_RUNS]]
     mistakes = [
         Trial(each.recording, task, shared | each.probe.sections)

@@ -1,6 +1,8 @@
 #include "alerts/judge.h"
 
 #define NONE (-INFINITY)
+#define BLINK (GLIMPSE / 2) /* of its usual time: a step that is briefer was not done at all, */
+#define BLINK_CHANCE 0.9f   /* with this probability */
 
 typedef struct {
     const Task *task;
@@ -48,13 +50,37 @@ static int rounds_of(const Case *c, int loop) {
     return estanet_rounds(c->task, c->run->visits, c->run->count, THIS_RUN, loop);
 }
 
-/* How often the step was begun afresh, and really seen; in that round, or with 0 in any. */
-static int times_done(const Case *c, int step, int round) {
+/* How often the step was begun afresh, and at least so much of it was shown; in that round, or with
+ * 0 in any. */
+static int times_done(const Case *c, int step, int round, float least) {
     int times = 0;
     for (const Visit *visit = c->run->visits; visit < c->run->visits + c->run->count; visit++)
         times += visit->step == step && visit->turn < AGAIN && (!round || visit->round == round) &&
-                 shown(c->task, c->run, visit) >= GLIMPSE / 2;
+                 shown(c->task, c->run, visit) >= least;
     return times;
+}
+
+/* All of a step's time in the round of its visit, from there on, with what may have been missed.
+ * Infinite until the work has moved on. */
+static float time_taken(const Case *c, const Visit *visit) {
+    const Task *task = c->task;
+    int step = visit->step;
+    float frames = frames_missed(c->run, c->run->missed[step]);
+    bool is_behind = false;
+    for (const Visit *later = visit; later < c->run->visits + c->run->count; later++) {
+        if (later->step == step && later->round == visit->round)
+            frames += frames_seen(c->run, later), is_behind = false;
+        else
+            is_behind |=
+                !task->steps[step].repeatable || overtakes(task, later, step, visit->round);
+    }
+    return is_behind || c->run->is_over ? frames : INFINITY;
+}
+
+static bool is_blink(const Case *c, const Visit *visit) {
+    float limit = BLINK * c->task->steps[visit->step].frames;
+    return visit->turn < AGAIN && frames_seen(c->run, visit) < limit &&
+           time_taken(c, visit) < limit;
 }
 
 static void note(Finding *finding, float measure, const Visit *other, int round) {
@@ -71,12 +97,16 @@ static void skipped(const Case *c, Finding *found) {
         if (chance < 1e-4f || !is_required(c->task, step) || may_be_unseen(c->task, c->run, step))
             continue;
         int loop = loop_of(c->task, step), round = loop == NO_LOOP ? 0 : rounds_of(c, loop);
-        while (round > 0 && (times_done(c, step, round) ||
+        while (round > 0 && (times_done(c, step, round, BLINK) ||
                              !(c->run->is_over || first_overtaker(c, step, round, 0))))
             round--;
         if (loop == NO_LOOP || round > 0)
             note(&found[step], chance, first_overtaker(c, step, round, 0), round);
     }
+    for (const Visit *visit = c->run->visits; visit < c->run->visits + c->run->count; visit++)
+        if (is_required(c->task, visit->step) && is_blink(c, visit))
+            note(&found[visit->step], BLINK_CHANCE,
+                 first_overtaker(c, visit->step, visit->round, 0), visit->round);
 }
 
 /* How much was shown of both the step and the one that overtook it, unless that was said. */
@@ -119,28 +149,12 @@ static void repeated(const Case *c, Finding *found) {
     }
 }
 
-/* Minus all of the step's time in its round, once the work has moved on. */
+/* Minus the step's time, once the work has moved on. */
 static void too_short(const Case *c, Finding *found) {
-    const Task *task = c->task;
-    const Visit *end = c->run->visits + c->run->count;
-    for (const Visit *visit = c->run->visits; visit < end; visit++) {
-        int step = visit->step;
-        float frames = frames_missed(c->run, c->run->missed[step]);
-        if (visit->turn >= AGAIN ||
-            (float)(visit->end - visit->start) >= task->steps[step].frames * 4)
-            continue;
-        bool is_behind = false;
-        for (const Visit *later = visit; later < end; later++) {
-            if (later->step == step && later->round == visit->round)
-                frames += frames_seen(c->run, later), is_behind = false;
-            else
-                is_behind |=
-                    !task->steps[step].repeatable || overtakes(task, later, step, visit->round);
-        }
-        if ((is_behind || c->run->is_over) && visit->strength > 0 &&
-            !was_raised(c->judge, ESTANET_SKIPPED, step, visit->round))
-            note(&found[step], -frames, NULL, visit->round);
-    }
+    for (const Visit *visit = c->run->visits; visit < c->run->visits + c->run->count; visit++)
+        if (visit->turn < AGAIN && !is_blink(c, visit) &&
+            !was_raised(c->judge, ESTANET_SKIPPED, visit->step, visit->round))
+            note(&found[visit->step], -time_taken(c, visit), NULL, visit->round);
 }
 
 /* The step's longest stretch. */
@@ -197,15 +211,16 @@ static bool was_done_after_all(const Case *c, const estanet_alert *alert) {
     int step = alert->step, loop = loop_of(c->task, step);
     float doubt = fminf(c->task->steps[step].bars[SKIPPED].level, 1) / 2;
     if (mark_of(c->task, c->run, PASSED, step) >= doubt) return false;
-    if (loop == NO_LOOP) return times_done(c, step, 0) > 0;
+    if (loop == NO_LOOP) return times_done(c, step, 0, GLIMPSE) > 0;
     int due = rounds_of(c, loop) - (mark_of(c->task, c->run, TODO, step) > 0.5f);
-    return times_done(c, step, alert->round) > 0 || times_done(c, step, 0) >= due;
+    return times_done(c, step, alert->round, GLIMPSE) > 0 || times_done(c, step, 0, GLIMPSE) >= due;
 }
 
 static bool was_made_up(const Case *c, const estanet_alert *alert) {
     const estanet_loop *loop = &c->task->loops[loop_of(c->task, alert->step)];
     for (const int *step = loop->steps; step < loop->steps + loop->step_count; step++)
-        if (is_required(c->task, *step) && times_done(c, *step, 0) < loop->least) return false;
+        if (is_required(c->task, *step) && times_done(c, *step, 0, GLIMPSE) < loop->least)
+            return false;
     return rounds_of(c, loop_of(c->task, alert->step)) >= loop->least;
 }
 
@@ -248,13 +263,14 @@ static void hold_against_bars(const Case *c, int check, Judge *judge, Alerts *ra
     }
 }
 
+/* An alert that was put right stays so while the run goes on. Its end has the last word. */
 static void find_put_right(const Case *c, int check, Judge *judge, Alerts *put_right) {
     for (estanet_alert *a = judge->alerts; a < judge->alerts + judge->state.alert_count; a++) {
-        if (a->kind != (int)TABLE[check].kind || a->put_right ||
-            (size_t)put_right->count == most_alerts(c->task->count))
-            continue;
+        bool was = a->put_right;
+        if (a->kind != (int)TABLE[check].kind || (was && !c->run->is_over)) continue;
         a->put_right = TABLE[check].is_put_right(c, a);
-        if (a->put_right) put_right->items[put_right->count++] = *a;
+        if (a->put_right && !was && (size_t)put_right->count < most_alerts(c->task->count))
+            put_right->items[put_right->count++] = *a;
     }
 }
 
@@ -262,10 +278,9 @@ void estanet_judge(const Task *task, const Run *run, bool is_clear, Judge *judge
                    Alerts *put_right) {
     const Case c = {task, run, judge};
     for (int i = 0; i < CHECKS * task->count; i++) judge->findings[i] = (Finding){.measure = NONE};
-    for (int check = 0; check < CHECKS; check++) {
-        if (TABLE[check].is_put_right && (run->is_over || run->next_share < 0.5f))
-            find_put_right(&c, check, judge, put_right);
-        if (!is_clear || (run->is_stray && check != FORBIDDEN)) continue;
+    for (int check = 0; is_clear && check < CHECKS; check++) {
+        if (TABLE[check].is_put_right) find_put_right(&c, check, judge, put_right);
+        if (run->is_stray && check != FORBIDDEN) continue;
         TABLE[check].measure(&c, judge->findings + check * task->count);
         hold_against_bars(&c, check, judge, raised);
     }
