@@ -20,18 +20,18 @@ class InMemoryModel:
     ) -> None:
         weights, packed_rules = pack_native(spec, network or {}, rules)
         self._spec = spec
-        self._core = _core.Model(
+        self.core = _core.Model(
             memoryview(packed_rules), memoryview(weights) if network else None, 1
         )
-        self.bytes_per_step = self._core.bytes_per_step
+        self.bytes_per_step = self.core.bytes_per_step
 
     def run(self, frames: Floats) -> Timeline:
         """One whole recording. With no network, the logits are zero."""
-        return self._run(_core.Stream(self._core), frames)
+        return self._run(_core.Stream(self.core), frames)
 
     def record(self, frames: Floats) -> Run:
         """The record of one whole run, which does not depend on the network."""
-        stream = _core.Stream(self._core)
+        stream = _core.Stream(self.core)
         self._run(stream, frames)
         closed = stream.end_run(False)
         assert closed, "a stream that is one run has a record"
@@ -40,7 +40,7 @@ class InMemoryModel:
     def measures(self, frames: Floats, checks: int) -> Floats:
         """(T + 1, checks, C): what each step is judged by, after each frame and at the end."""
         measures = np.empty((len(frames) + 1, checks, self._spec.shape.classes), np.float32)
-        _core.Stream(self._core).measure(frames, measures)
+        _core.Stream(self.core).measure(frames, measures)
         return measures
 
     def _run(self, stream: _core.Stream, frames: Floats) -> Timeline:

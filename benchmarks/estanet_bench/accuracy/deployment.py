@@ -8,7 +8,7 @@ import numpy as np
 
 from estanet.io.arrays import Array
 from estanet.spec import Spec, background_of
-from estanet.verdict import ORDER_KINDS, TIME_KINDS
+from estanet.verdict import STEP_KINDS, TIME_KINDS
 from estanet_bench.accuracy import bootstrap
 from estanet_bench.accuracy.outcome import Outcome
 from estanet_export.alerts.probe import softmax
@@ -17,7 +17,7 @@ from estanet_train.data.frame_labels import stretches
 GRACE_SECONDS = 5  # after a mistake ends, an alert still counts for it
 SOURCES = {
     "vote": ("inconsistent",),
-    "order": ORDER_KINDS,
+    "order": STEP_KINDS,
     "time": TIME_KINDS,
     "score": ("unusual",),
 }

@@ -1,19 +1,18 @@
-"""Makes mistakes by cutting, swapping, repeating and shortening a run's steps, and scores them.
+"""Scores the alerts on made-up mistakes.
 
 It also blinds the stream for a while, which must raise nothing.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from estanet import Alert, Model
 from estanet.spec import background_of
-from estanet.verdict import ORDER_KINDS, TIME_KINDS
+from estanet.verdict import STEP_KINDS, TIME_KINDS
+from estanet_bench.accuracy.mistakes import NAMED_BY, PUT_RIGHT, SHORTENED, Edit, edits_of
 from estanet_bench.accuracy.outcome import Outcome, TrueRun, alerts_in
 from estanet_bench.accuracy.replay import Replay, Span, without_network
 from estanet_train.data.frame_labels import Stretch, stretches
@@ -24,64 +23,9 @@ GAP_SECONDS = 10
 _SEEN_SECONDS = 2  # of a cut step in the verdicts: the detectors "saw" it
 _GAPS_A_RUN = 40
 _MOST_RUNS = 20  # of one recording
-_SHORTENED = "one step shortened"  # to a quarter of its time
-_NAMED_BY = {
-    "one step cut": ("skipped",),
-    "two steps cut": ("skipped",),
-    "two steps swapped": ORDER_KINDS,
-    "one step repeated": ORDER_KINDS,
-    _SHORTENED: ("too_short",),
-}
 
 Result = dict[str, Any]
 Blamed = set[tuple[int, str, str]]  # a run's place among three, an alert's kind, and its step
-
-
-@dataclass(frozen=True)
-class Edit:
-    kind: str
-    parts: list[Stretch]  # of the original run, in their new order
-    steps: frozenset[int]  # the classes concerned
-    first: int  # the first of the parts that differs
-
-    def frame(self, part: int) -> int:
-        return sum(run.end - run.start for run in self.parts[:part])
-
-
-def edits_of(parts: list[Stretch], model: Model) -> Iterator[Edit]:
-    """Only edits that break the task graph: a step that may move or repeat is left alone."""
-    classes, graph = model.classes, model.task_graph
-    actions = [n for n, run in enumerate(parts) if run.label != background_of(classes)]
-    labels = [parts[n].label for n in actions]
-    once = {n for n in actions if labels.count(parts[n].label) == 1}
-    needed = {n for n in actions if not graph or classes[parts[n].label] not in graph.optional}
-    before = graph.before(classes) if graph else np.ones((len(classes),) * 2, bool)
-
-    def edit(kind: str, order: Sequence[int], concerned: Sequence[int], first: int) -> Edit:
-        return Edit(
-            kind, [parts[n] for n in order], frozenset(parts[n].label for n in concerned), first
-        )
-
-    everything = list(range(len(parts)))
-    for step in dict.fromkeys(labels):
-        a = actions[labels.index(step)]
-        if a in needed:
-            yield edit("one step cut", [n for n in everything if parts[n].label != step], [a], a)
-        brief = [_quarter(part) if part.label == step else part for part in parts]
-        yield Edit(_SHORTENED, brief, frozenset([step]), a)
-    for a, b in pairwise(actions):
-        if {a, b} <= needed & once:
-            yield edit("two steps cut", [n for n in everything if n not in (a, b)], [a, b], a)
-        if {a, b} <= once and before[parts[a].label, parts[b].label]:
-            yield edit("two steps swapped", [{a: b, b: a}.get(n, n) for n in everything], [a, b], a)
-        if a in once and not (graph and classes[parts[a].label] in graph.repeatable):
-            yield edit(
-                "one step repeated", [*everything[: b + 1], a, *everything[b + 1 :]], [a], b + 1
-            )
-
-
-def _quarter(part: Stretch) -> Stretch:
-    return Stretch(part.label, part.start, part.start + math.ceil((part.end - part.start) / 4))
 
 
 def score_edits(
@@ -100,13 +44,16 @@ def score_edits(
             for number in numbers:
                 run = outcome.true_runs[number]
                 unedited = _blamed(replay, number, run.end, [])
-                edits = [
-                    edit for edit in edits_of(stretches(run.recording.labels), model) if edit.parts
+                others = [
+                    Stretch(label, start - run.start, end - run.start)
+                    for label, start, end in stretches(outcome.recording.labels)
                 ]
+                made = edits_of(stretches(run.recording.labels), model, others)
+                edits = [edit for edit in made if edit.parts]
                 for done, edit in enumerate(sorted(edits, key=lambda edit: edit.first)):
                     progress(f"editing {run.recording.name}", done, len(edits))
                     result = _try(model, replay, number, edit, unedited)
-                    if vote and edit.kind != _SHORTENED:
+                    if vote and edit.kind not in (SHORTENED, PUT_RIGHT):
                         result |= _try_vote(model, network, outcome, run, edit)
                     results.setdefault(edit.kind, []).append(result)
                 if model.task_graph:
@@ -162,7 +109,7 @@ def _pieces(run: TrueRun, edit: Edit) -> tuple[int, list[Span]]:
 
 def _deadline(model: Model, edit: Edit) -> int:
     """The frames from the edit's start to the end of the next step."""
-    passed = {background_of(model.classes), *(edit.steps if edit.kind == _SHORTENED else ())}
+    passed = {background_of(model.classes), *(edit.steps if edit.kind == SHORTENED else ())}
     following = [n for n in range(edit.first, len(edit.parts)) if edit.parts[n].label not in passed]
     return edit.frame(following[0] + 1) - edit.frame(edit.first) if following else 0
 
@@ -176,9 +123,11 @@ def _try(model: Model, replay: Replay, number: int, edit: Edit, unedited: Blamed
     right = [
         alert
         for alert in alerts[1]
-        if alert.kind in _NAMED_BY[edit.kind] and alert.step in wanted and alert.frame >= start - 1
+        if alert.kind in NAMED_BY[edit.kind] and alert.step in wanted and alert.frame >= start - 1
     ]
     caught = bool(right) if "swapped" in edit.kind else wanted == {alert.step for alert in right}
+    if edit.kind == PUT_RIGHT:
+        caught = caught and all(alert.put_right for alert in alerts[1] if alert.kind in STEP_KINDS)
     delay = min(alert.frame for alert in right) - start if caught else None
     # What the end of the stream raises is never in time.
     live = math.inf if after else sum(end - first for first, end in pieces) - 1
@@ -193,7 +142,7 @@ def _try(model: Model, replay: Replay, number: int, edit: Edit, unedited: Blamed
         "any_kind": caught or wanted <= {a.step for a in alerts[1] if a.frame >= start - 1},
         "in_time": delay is not None and delay < min(_deadline(model, edit), live),
         "delay": None if delay is None else max(delay, 0) / model.fps,
-        "wrong_steps": wrong(ORDER_KINDS),
+        "wrong_steps": wrong(STEP_KINDS),
         "wrong_times": wrong(TIME_KINDS),
     }
 

@@ -14,6 +14,7 @@ from estanet_bench.accuracy.controls import control_flags
 from estanet_bench.accuracy.outcome import (
     Outcome,
     TrueRun,
+    is_miscounted,
     join,
     skipped_steps,
     steps_in,
@@ -72,9 +73,8 @@ def run_recordings(
         progress("streaming", len(outcomes), len(streams))
         timeline = stream_recording(model, recording, continuous)
         skipped = frozenset(step for run in runs for step in run.skipped)
-        outcomes.append(
-            Outcome(recording, timeline, skipped, tuple(runs) if continuous else (), model.fps)
-        )
+        shown, miscounted = tuple(runs) if continuous else (), any(r.is_miscounted for r in runs)
+        outcomes.append(Outcome(recording, timeline, skipped, shown, model.fps, miscounted))
     return outcomes
 
 
@@ -91,7 +91,12 @@ def _true_runs(
 ) -> list[TrueRun]:
     """A step that is listed as skipped in an uncut recording was skipped where labels lack it."""
     return [
-        TrueRun(run, run.first, skipped if run is whole else skipped - steps_in(run, model))
+        TrueRun(
+            run,
+            run.first,
+            skipped if run is whole else skipped - steps_in(run, model),
+            is_miscounted(run, model),
+        )
         for run, skipped in zip(cut, skipped_steps(model, dataset, cut), strict=True)
     ]
 

@@ -9,6 +9,8 @@ from estanet import Alert, Model, Run, Timeline
 from estanet.io.array_files import blocks
 from estanet.io.arrays import Array
 from estanet.verdict import RUN_KINDS
+from estanet_export.alerts.loops import rounds_in
+from estanet_export.alerts.precedence import steps_done
 from estanet_train.data.dataset import Dataset, Recording
 from estanet_train.data.skipped import SKIPPED_FILE as SKIPPED_FILE
 
@@ -18,6 +20,7 @@ class TrueRun:
     recording: Recording  # of this run alone
     start: int  # its first frame in the stream
     skipped: frozenset[str]  # the steps that were really never done
+    is_miscounted: bool = False  # its labels show a loop done too seldom or too often
 
     @property
     def end(self) -> int:
@@ -27,7 +30,7 @@ class TrueRun:
     def correct(self) -> bool | None:
         """None where no labels say whether its steps were done rightly."""
         errors = self.recording.errors
-        if self.skipped:
+        if self.skipped or self.is_miscounted:
             return False
         return None if errors is None else not errors.any()
 
@@ -49,6 +52,7 @@ class Outcome:
     skipped: frozenset[str]  # the steps that were really never done, in any of its runs
     shift: tuple[TrueRun, ...] = ()  # its runs, if it was streamed as continuous
     fps: float = 1  # places the records in a shift
+    is_miscounted: bool = False  # as in TrueRun, where it is one run
 
     @property
     def errors(self) -> Array:
@@ -58,7 +62,7 @@ class Outcome:
 
     @property
     def true_runs(self) -> tuple[TrueRun, ...]:
-        return self.shift or (TrueRun(self.recording, 0, self.skipped),)
+        return self.shift or (TrueRun(self.recording, 0, self.skipped, self.is_miscounted),)
 
     def alerts(self, *kinds: str) -> list[Alert]:
         return [alert for alert in self.timeline.alerts if alert.kind in kinds]
@@ -99,9 +103,10 @@ def stream_recording(model: Model, recording: Recording, continuous: bool = Fals
         parts = [stream.run(block) for block in blocks(recording.features(), recording.path)]
         alerts = (*(alert for part in parts for alert in part.alerts), *stream.finish())
         runs = (*(run for part in parts for run in part.runs), *filter(None, [stream.end_run()]))
-    names = [each.name for each in fields(Timeline) if each.name not in ("alerts", "runs")]
+    put_right = tuple(alert for part in parts for alert in part.put_right)
+    names = {each.name for each in fields(Timeline)} - {"alerts", "runs", "put_right"}
     arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-    return Timeline(**arrays, alerts=alerts, runs=runs)
+    return Timeline(**arrays, alerts=alerts, runs=runs, put_right=put_right)
 
 
 def join(recordings: Sequence[Recording]) -> Recording:
@@ -130,6 +135,15 @@ def skipped_steps(
         else frozenset(spelling.get(step, step) for step in each.skipped)
         for each in recordings
     ]
+
+
+def is_miscounted(recording: Recording, model: Model) -> bool:
+    done = steps_done(recording.labels, model.classes)
+    for loop in model.task_graph.loops if model.task_graph else ():
+        count = len(rounds_in(done, [*map(model.classes.index, loop.steps)]))
+        if not loop.least <= count <= (loop.most or count):
+            return True
+    return False
 
 
 def steps_in(recording: Recording, model: Model) -> set[str]:

@@ -207,8 +207,8 @@ def _edits(results: Results) -> Table | None:
         "wrong_times": "wrong times",
     }
     note = (
-        "named: an alert of that run names every cut step, or a moved or shortened one; any kind: "
-        "even if it is of the wrong kind; in time: "
+        "named: the right alert of that run names every cut step, or the step or loop concerned, "
+        "and a skip that is put right is marked so; any kind: even by the wrong kind; in time: "
         "before the next step ends; wrong steps and times: other steps that order and time alerts "
         "name, for each edit. A shortened step keeps a quarter of its time."
     )

@@ -24,7 +24,7 @@ def evaluate(
         str | None, Option(metavar="ID,ID", help="These, instead of the test recordings.")
     ] = None,
     edits: Annotated[
-        bool, Option("--edits", help="Also cut, swap, repeat and shorten steps, and make gaps.")
+        bool, Option("--edits", help="Also make mistakes and gaps in the recordings.")
     ] = False,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of tables.")] = False,
     report: Annotated[

@@ -27,7 +27,7 @@ TABLE = {
     "forbidden": Check("share", 0.25, 0.1, 2),
     "too_few": Check("odds", 0, 0.75, 2, (0.3,)),
     "too_many": Check("odds", 0, 0.75, 2, (0.3,)),
-    "skipped": Check("odds", -2, 0.75, 3, (0.3, 0.6, 1.2)),
+    "skipped": Check("odds", -2, 0.75, 2, (0.3, 0.6, 1.2)),
     "too_short": Check("spreads", 2.25, 0.4, 6, (0.3,)),
     "out_of_order": Check("share", 0.4, 0.1, 10),
     "repeated": Check("share", 0.4, 0.1, 10),
@@ -40,6 +40,12 @@ def _sign(kind: str) -> int:
     return -1 if kind == "too_short" else 1  # its measure is minus the time
 
 
+def _usual(task: Task, kind: str) -> Array:
+    """(C,) frames. Where a round lacks a step, its neighbour's two rounds look like one at first."""
+    joined = [step for loop in task.graph.loops if len(loop.steps) > 1 for step in loop.steps]
+    return np.asarray(task.usual * np.where(task.among(joined) & (kind == "too_long"), 1.5, 1))
+
+
 def _scaled(task: Task, kind: str, measures: Array) -> Array:
     """(..., C) measures, on the check's scale."""
     scale, values = TABLE[kind].scale, measures.astype(float)
@@ -48,7 +54,7 @@ def _scaled(task: Task, kind: str, measures: Array) -> Array:
         values = np.log(chances / (1 - chances))
     elif scale == "spreads":
         frames = np.clip(_sign(kind) * values, 0.5, 1e12)
-        values = _sign(kind) * np.log(frames / task.usual) / task.spread
+        values = _sign(kind) * np.log(frames / _usual(task, kind)) / task.spread
     return np.where(measures > -np.inf, values, -np.inf)
 
 
@@ -57,7 +63,7 @@ def _unscaled(task: Task, kind: str, values: Array) -> Array:
     if scale == "odds":
         finite = 1 / (1 + np.exp(-finite))
     elif scale == "spreads":
-        finite = _sign(kind) * task.usual * np.exp(_sign(kind) * finite * task.spread)
+        finite = _sign(kind) * _usual(task, kind) * np.exp(_sign(kind) * finite * task.spread)
     return np.where(values < np.inf, finite, np.inf)
 
 

@@ -60,8 +60,8 @@ class _LinearFolds:
         return Sample.joined([each for n, each in enumerate(self.samples) if n not in members])
 
 
-def fit_probe(spec: Spec, runs: Sequence[Recording]) -> tuple[Probe, list[Unseen], float]:
-    """The probe, its trials, and its surprise on them. Needs two runs or more.
+def fit_probe(spec: Spec, runs: Sequence[Recording]) -> tuple[Probe, list[Unseen]]:
+    """The probe, and one for each run that was fitted without it. Needs two runs or more.
 
     An augmented copy is left out together with its original.
     """
@@ -77,7 +77,7 @@ def fit_probe(spec: Spec, runs: Sequence[Recording]) -> tuple[Probe, list[Unseen
         linear = levelled if levelled.surprise < _GAIN * linear.surprise else linear
     del raw
 
-    linear_share, networks, left_out_surprise = _fit_networks(linear, runs, folds, shape.classes)
+    linear_share, networks = _fit_networks(linear, runs, folds, shape.classes)
     stillness = _least_change(spec, runs, linear.scaling) / 2, _STILL_SECONDS * spec.fps
     affordable = _EXAMPLE_SHARE * shape.parameters / shape.features / shape.classes
     examples = min(int(np.clip(affordable, *_EXAMPLES_EACH)), _MAX_EXAMPLES // shape.classes)
@@ -95,7 +95,7 @@ def fit_probe(spec: Spec, runs: Sequence[Recording]) -> tuple[Probe, list[Unseen
         for fit, left_out, network in zip(fits, members, networks, strict=True)
     )
     real = [each for each in runs if each.name == each.original]
-    return final, [Unseen(each, probes[fold_of[each.name]]) for each in real], left_out_surprise
+    return final, [Unseen(each, probes[fold_of[each.name]]) for each in real]
 
 
 def _scaling(recordings: Sequence[Floats], same_spread: bool) -> Scaling:
@@ -114,14 +114,14 @@ def _scaling(recordings: Sequence[Floats], same_spread: bool) -> Scaling:
 
 def _fit_networks(
     linear: _LinearFolds, runs: Sequence[Recording], folds: Sequence[int], classes: int
-) -> tuple[float, list[dict[str, bytes]], float]:
+) -> tuple[float, list[dict[str, bytes]]]:
     """The share of its logits that the linear classifier keeps, the sections of each fold's GRU and
-    then of the final one, and the surprise of the two together.
+    then of the final one.
 
     There is no GRU if left-out frames gain too little by it. The first fold usually shows that.
     """
     count = len(linear.members)
-    alone: tuple[float, list[dict[str, bytes]], float] = 1, [{}] * (count + 1), linear.surprise
+    alone: tuple[float, list[dict[str, bytes]]] = 1, [{}] * (count + 1)
     if linear.surprise <= _EASY or len(linear.labels) < _LEAST_FRAMES:
         return alone
     from estanet_export.alerts.recurrent import train_recurrent  # imports torch
@@ -155,7 +155,7 @@ def _fit_networks(
         if blends[linear_share, share] > _GAIN * min(blends[a, 0] for a in _BLENDS):
             return alone
     networks.append(train_recurrent([*samples.values()], classes))
-    return linear_share, [each.sections(share) for each in networks], blends[linear_share, share]
+    return linear_share, [each.sections(share) for each in networks]
 
 
 def _least_change(spec: Spec, runs: Sequence[Recording], scaling: Scaling) -> float:

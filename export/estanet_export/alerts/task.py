@@ -16,9 +16,7 @@ CHECKS = (
     *("skipped", "out_of_order", "repeated", "too_short", "too_long"),
     *("too_few", "too_many", "forbidden", "stalled"),
 )
-# Neighbouring frames are alike, so a median step is worth only so many independent looks.
-_LEAST_LOOKS, _MOST_LOOKS = 8, 24
-_POOR_SURPRISE = 0.8  # at which it is the least
+_LOOKS = 12  # neighbouring frames are alike, so a median step is worth so many independent ones
 _LEAST_PAUSE, _LEAST_REST, _WAIT = 3, 10, 900  # seconds
 _LEAST_SPREAD = 0.25  # of the logarithm of a step's time
 _POOLED = 3  # a step's own spread is drawn towards that of all, as by this many times of it
@@ -35,14 +33,13 @@ _NOT_A_STEP, _REQUIRED, _OPTIONAL, _NEVER = range(4)
 
 
 class Task:
-    """Times are in frames. The better the probe does on new runs, the more it is believed."""
+    """Times are in frames."""
 
     def __init__(
         self,
         spec: Spec,
         graph: TaskGraph,
         runs: Sequence[Array],
-        surprise: float,
         examples: Sequence[Array] = (),
     ) -> None:
         """`runs` are the labels of correct ones, and `examples` of those with a forbidden step."""
@@ -81,8 +78,6 @@ class Task:
         self.usual, self.spread = _usual_and_spread(totals)
         self.background = background if any(background in each for each in runs) else None
 
-        looks = _LEAST_LOOKS * (_POOR_SURPRISE / max(surprise, 1e-3)) ** 2
-        self._weight = min(1, np.clip(looks, _LEAST_LOOKS, _MOST_LOOKS) / self.step_frames)
         every = np.array([length for each in pauses for length in each] or [0])
         self._pause_share = float(np.clip(np.mean(every > 0), 0.05, 0.9))
         self._pause_frames = max(
@@ -109,6 +104,7 @@ class Task:
         )
         steps["phases"][roles[0]] = 1  # a forbidden step has no usual time
 
+        weight = min(1, _LOOKS / self.step_frames)
         rest = max(1, _LEAST_REST * fps, self.long_pause)
         wait = max(1, graph.wait * fps) if graph.wait else max(_WAIT * fps, rest)
         lengths = self._pause_frames, self.step_frames, self._run_frames, min(rest, wait), wait
@@ -118,7 +114,7 @@ class Task:
             for loop in graph.loops
         ]
         return {
-            "procedure": struct.pack("<7fi", self._weight, self._pause_share, *lengths, background),
+            "procedure": struct.pack("<7fi", weight, self._pause_share, *lengths, background),
             "procedure.steps": steps.tobytes(),
             "procedure.loops": b"".join(np.array(each, "<i4").tobytes() for each in loops),
             "procedure.loop_names": b"".join(

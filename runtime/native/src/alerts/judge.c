@@ -209,11 +209,14 @@ static void stalled(const Case *c, Finding *found) {
 
 static bool was_done_after_all(const Case *c, const estanet_alert *alert) {
     int step = alert->step, loop = loop_of(c->task, step);
-    float doubt = fminf(c->task->steps[step].bars[SKIPPED].level, 1) / 2;
-    if (mark_of(c->task, c->run, PASSED, step) >= doubt) return false;
-    if (loop == NO_LOOP) return times_done(c, step, 0, GLIMPSE) > 0;
+    bool is_done_since = false;
+    for (const Visit *visit = c->run->visits; visit < c->run->visits + c->run->count; visit++)
+        is_done_since |= visit->step == step && visit->end >= alert->frame &&
+                         shown(c->task, c->run, visit) >= GLIMPSE;
+    if (!is_done_since || mark_of(c->task, c->run, PASSED, step) >= 0.5f) return false;
+    if (loop == NO_LOOP) return true;
     int due = rounds_of(c, loop) - (mark_of(c->task, c->run, TODO, step) > 0.5f);
-    return times_done(c, step, alert->round, GLIMPSE) > 0 || times_done(c, step, 0, GLIMPSE) >= due;
+    return times_done(c, step, alert->round, GLIMPSE) || times_done(c, step, 0, GLIMPSE) >= due;
 }
 
 static bool was_made_up(const Case *c, const estanet_alert *alert) {
@@ -243,14 +246,15 @@ static const struct {
     [STALLED] = {ESTANET_STALLED, stalled, NULL, false},
 };
 
-static void hold_against_bars(const Case *c, int check, Judge *judge, Alerts *raised) {
+static void hold_against_bars(const Case *c, int check, bool is_clear, Judge *judge,
+                              Alerts *raised) {
     estanet_alert_kind kind = TABLE[check].kind;
     for (int step = 0; step < c->task->count; step++) {
         const Finding *found = &judge->findings[check * c->task->count + step];
         const Bar *bar = &c->task->steps[step].bars[check];
         float *waited = &judge->waited[check * c->task->count + step];
         *waited = found->measure > NONE && found->measure >= bar->level ? *waited + 1 : 0;
-        if (*waited == 0 || (*waited <= bar->patience && !c->run->is_over) ||
+        if (!is_clear || *waited == 0 || (*waited <= bar->patience && !c->run->is_over) ||
             was_raised(judge, kind, step, TABLE[check].each_round ? found->round : -1) ||
             judge->state.alert_count == judge->most_alerts)
             continue;
@@ -278,10 +282,10 @@ void estanet_judge(const Task *task, const Run *run, bool is_clear, Judge *judge
                    Alerts *put_right) {
     const Case c = {task, run, judge};
     for (int i = 0; i < CHECKS * task->count; i++) judge->findings[i] = (Finding){.measure = NONE};
-    for (int check = 0; is_clear && check < CHECKS; check++) {
-        if (TABLE[check].is_put_right) find_put_right(&c, check, judge, put_right);
+    for (int check = 0; check < CHECKS; check++) {
+        if (is_clear && TABLE[check].is_put_right) find_put_right(&c, check, judge, put_right);
         if (run->is_stray && check != FORBIDDEN) continue;
         TABLE[check].measure(&c, judge->findings + check * task->count);
-        hold_against_bars(&c, check, judge, raised);
+        hold_against_bars(&c, check, is_clear, judge, raised);
     }
 }

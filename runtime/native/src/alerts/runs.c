@@ -144,6 +144,19 @@ static bool has_next_begun(const Task *task, Runs *runs) {
     return (float)runs->clock.ending > fminf(wait, rule->run_frames / 3);
 }
 
+/* A run with nothing more to come closes once this can hardly be a pause. One that could go on,
+ * with an optional step, a further round or a skip put right, is given longer. */
+static float idle_to_close(const Task *task, const Run *run) {
+    const TaskRule *rule = &task->rule;
+    if (run->is_stray) return rule->rest_frames;
+    if (has_any(task, run, TODO)) return rule->wait_frames;
+    bool may_go_on = has_any(task, run, PASSED) || !run->count || run->visits[run->count - 1].round;
+    for (int step = 0; step < task->count; step++)
+        may_go_on |= mark_of(task, run, TODO, step) > 0.5f;
+    float pause = rule->pause_frames * (0.6f + 3 * rule->pause_share);
+    return may_go_on ? rule->rest_frames : fminf(pause, rule->rest_frames);
+}
+
 const estanet_record *estanet_runs_update(const Task *task, Runs *runs,
                                           const Observation *observation, int64_t frame) {
     RunState *state = &runs->state;
@@ -160,10 +173,8 @@ const estanet_record *estanet_runs_update(const Task *task, Runs *runs,
     estanet_judge(task, run, is_clear, &runs->judge, &runs->raised, &runs->put_right);
 
     if (!state->continuous || run->idle == 0) return NULL;
-    bool is_done = run->is_stray || !has_any(task, run, TODO);
-    if (is_done) runs->current = NO_STEP;
-    if ((float)run->idle < (is_done ? task->rule.rest_frames : task->rule.wait_frames)) return NULL;
-    return move_to_next(task, runs, frame + 1);
+    if (run->is_stray || !has_any(task, run, TODO)) runs->current = NO_STEP;
+    return (float)run->idle < idle_to_close(task, run) ? NULL : move_to_next(task, runs, frame + 1);
 }
 
 const estanet_record *estanet_runs_gap(const Task *task, Runs *runs, const Observation *nothing,

@@ -215,9 +215,10 @@ static float make_move(const Update *update, const Move *move, float *marks) {
     /* A step that is in its turn shows that those after it are still to do. */
     for (int node = 0; move->turn == IN_TURN && node < task->nodes; node++) {
         if (!precedes(task, step, node)) continue;
-        bool in_round = share_a_loop(task, step, node);
-        marks[node] = in_round ? 1 : update->tracker->marks[node];
-        if (!in_round) marks[PASSED * task->nodes + node] = 0;
+        if (share_a_loop(task, step, node))
+            marks[node] = 1;
+        else if (loop == NO_LOOP || move->opens_round)
+            marks[node] = update->tracker->marks[node], marks[PASSED * task->nodes + node] = 0;
     }
     marks[step] = 0;
     if (loop == NO_LOOP || (move->turn == TOO_LATE && !move->opens_round))
@@ -272,7 +273,9 @@ static Move new_round(const Update *update, const Origin *from, int step, int ro
     const Task *task = update->task;
     const Place *place = &from->place;
     int loop = loop_of(task, step);
-    bool was_left = place->step != NO_STEP && precedes(task, task->count + loop, place->step);
+    bool was_left = false;
+    for (const Visit *visit = from->path; visit < from->path + place->visit_count; visit++)
+        was_left |= visit->run == place->run && precedes(task, task->count + loop, visit->step);
     Move move = {(int16_t)step, (int16_t)(round + 1), was_left ? TOO_LATE : IN_TURN, true, 0};
     bool lacks_pause = task->loops[loop].step_count == 1 && place->step == step && !place->paused;
     if (lacks_pause || round > MOST_ROUNDS) return move;

@@ -1,0 +1,165 @@
+"""The C core's alerts against a plain reference, and each thing that a task graph can say."""
+
+import json
+
+import numpy as np
+import pytest
+
+from estanet.task_graph import Loop
+from tests.runtime.procedures import (
+    BAD,
+    FPS,
+    IDLE,
+    PAUSE,
+    STEP,
+    Done,
+    Procedure,
+    alerts_of,
+    chain,
+    expected_alerts,
+    random_procedure,
+)
+
+SCREWS = chain("abtdyz", loops=(Loop("screw", ("t", "d"), 4, 4),), forbidden=(BAD,))
+RIGHT = "abtdtdtdtdyz"
+
+
+@pytest.fixture(scope="module")
+def screws():
+    return Procedure(SCREWS, RIGHT)
+
+
+def with_a_mistake(random, graph, correct):
+    run, body = list(correct), list(graph.loops[0].steps) if graph.loops else []
+    plain = [n for n in range(1, len(run) - 1) if not {run[n], run[n + 1]} & set(body)]
+    anywhere, place = random.integers(len(run)), random.choice(plain or [len(run) - 1])
+    match random.integers(10):
+        case 0:
+            del run[anywhere]
+        case 1:
+            run.insert(anywhere + 1, BAD)
+        case 2:
+            run[anywhere] = Done(run[anywhere], STEP // 4)
+        case 3 if run[anywhere] not in body:
+            run[anywhere] = Done(run[anywhere], 5 * STEP // 2)
+        case 4 if plain:  # put right, with the next step redone or not
+            run[place : place + 2] = [run[place + 1], run[place], run[place + 1]][
+                : random.integers(2, 4)
+            ]
+        case 5 if plain and place + 2 < len(run):
+            run.insert(place + 2, run[place])
+        case 6 if body:
+            del run[2 : 2 + len(body)]
+        case 7 if body:
+            run[2:2] = body * (1 + graph.loops[0].most - graph.loops[0].least)
+        case 8 if body:  # a missing round, made up after the next step
+            after = 2 + len(body) * graph.loops[0].least
+            run[after - len(body) : after + 1] = [run[after], *body]
+        case 9:
+            run[anywhere] = Done(run[anywhere], is_seen=False)
+    return run
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_random_shift_gets_the_alerts_of_the_reference(seed):
+    random = np.random.default_rng(seed)
+    graph, correct = random_procedure(random)
+    shift = [each for _ in range(4) for each in (with_a_mistake(random, graph, correct), correct)]
+    procedure = Procedure(graph, correct)
+    _, runs = procedure.watch([step for run in shift for step in run], True, resume=seed % 4 == 0)
+    assert [*map(alerts_of, runs)] == [expected_alerts(graph, run) for run in shift], shift
+    for run, steps in zip(runs, shift, strict=True):
+        if any(isinstance(step, Done) and not step.is_seen for step in steps):
+            assert run.unseen == ("gap",)
+        assert alerts_of(procedure.watch(steps)[1][0]) == alerts_of(run)
+
+
+@pytest.mark.parametrize(
+    ("steps", "messages"),
+    [
+        (RIGHT, []),
+        ("abtdtdtdyz", ['Too few of "screw": 3 of 4.']),
+        ("abyz", ['Too few of "screw": 0 of 4.']),
+        ("abtdtdtdtdtdtdyz", ['Too many of "screw": 5 of 4.']),
+        ("abtdtdtdtdytdz", ['Too many of "screw": 5 of 4.']),
+        ("abtdttdtyz", ['You skipped "d" in round 2.', 'You skipped "d" in round 4.']),
+        ("abtdtxdtdtdyz", ['"x" must not be done.']),
+    ],
+)
+def test_what_the_operator_is_told(screws, steps, messages):
+    (run,) = screws.watch(steps)[1]
+    assert [alert.message for alert in run.alerts] == messages and not run.put_right
+
+
+def test_rounds_are_counted_as_they_go(screws):
+    verdicts, (run, _) = screws.watch(RIGHT + "ab", continuous=True)
+    ends = verdicts[STEP - 1 :: STEP + PAUSE]
+    assert [each.counts["screw"] for each in ends] == [0, 0, 1, 1, 2, 2, 3, 3, 4, 4, 4, 4, 0, 0]
+    assert ["".join(each.allowed) for each in ends[:11]] == [*"btdtdtdtdyz"]
+    assert [visit.round for visit in run.steps] == [None, None, 1, 1, 2, 2, 3, 3, 4, 4, None, None]
+    assert [visit.get("round") for visit in run.to_json()["steps"]][1:3] == [None, 1]
+    assert len({*ends}) == len(ends)  # a verdict can be hashed
+
+
+def test_rounds_of_two_steps_need_no_pause():
+    procedure = Procedure(SCREWS, RIGHT, pause=0)
+    for steps in (RIGHT, "abtdtdtdyz", "abtdttdtdyz", "abtddtdtdyz"):
+        assert alerts_of(procedure.watch(steps)[1][0]) == expected_alerts(SCREWS, steps), steps
+
+
+def test_a_loop_with_no_limit_keeps_its_count():
+    graph = chain("atz", loops=(Loop("turn", ("t",), 2, None),))
+    verdicts, (run,) = Procedure(graph, "atttz").watch("a" + 90 * "t" + "z")
+    assert run.ok and verdicts[-1].counts == {"turn": 90}
+    (run,) = Procedure(graph, "atttz").watch("atz")[1]
+    assert run.alerts[0].message == 'Too few of "turn": 1 of at least 2.'
+
+
+def test_a_forbidden_step_is_named_while_it_goes_on_even_between_runs(screws):
+    verdicts, runs = screws.watch([*RIGHT, Done(IDLE, 200), BAD, Done(IDLE, 200), *RIGHT], True)
+    assert [alerts_of(run) for run in runs] == [set(), {("forbidden", BAD, None, False)}, set()]
+    assert verdicts[runs[1].alerts[0].frame].current == BAD
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        *("batdtdtdtdyz", "babtdtdtdtdyz", "atbtdtdtdtdyz", "abtdtdtdtdzy", "abtdtdtdtdzyz"),
+        *("abtdtdtdytdz", "abtdtdtdyztdyz", "abtdttddtdyz", "atdtdtdtdyzbyz"),
+    ],
+)
+@pytest.mark.parametrize("continuous", [False, True])
+def test_what_is_put_right_turns_green_with_no_new_alarm(screws, steps, continuous):
+    verdicts, (run, *_) = screws.watch(steps + RIGHT * continuous, continuous)
+    assert run.put_right and not run.ok and len(run.alerts) == 1
+    assert [alert for each in verdicts for alert in each.alerts] == [*run.alerts]
+    assert [alert for each in verdicts for alert in each.put_right] == [*run.alerts]
+    record = json.loads(json.dumps(run.to_json()))
+    assert record["put_right"] and record["alerts"][0]["put_right"]
+
+
+def test_a_run_with_another_mistake_is_not_put_right(screws):
+    (run,) = screws.watch("batdtdtdyz")[1]
+    assert [alert.put_right for alert in run.alerts] == [True, False] and not run.put_right
+
+
+def test_a_blink_of_a_step_is_a_skip(screws):
+    (run,) = screws.watch([*RIGHT[:-2], Done("y", 2), "z"])[1]
+    assert alerts_of(run) == {("skipped", "y", None, False)}
+
+
+@pytest.mark.parametrize(
+    ("done", "due"), [(1, ("b", None)), (4, ("t", 2)), (5, ("d", 2)), (11, ("z", None))]
+)
+def test_stopped_work_is_a_caution_that_names_the_next_step(screws, done, due):
+    verdicts, (run,) = screws.watch([*RIGHT[:done], Done(IDLE, 120 * FPS), *RIGHT[done:]], True)
+    (alert,) = (alert for each in verdicts for alert in each.alerts)
+    assert (alert.kind, alert.step, alert.round) == ("stalled", *due) and run.ok
+    assert 4 < alert.time - run.steps[done - 1].end < 6
+
+
+def test_wait_closes_an_unfinished_run():
+    procedure = Procedure(chain("abc", wait=30), "abc")
+    verdicts, (run,) = procedure.watch([*"ab", Done(IDLE, 60 * FPS)], True)
+    assert [alert.kind for each in verdicts for alert in each.alerts] == ["stalled", "skipped"]
+    assert run.alerts[0].step == "c" and run.alerts[0].time == pytest.approx(run.end + 30, abs=1)
