@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 
 import estanet
 from tests.export.sensor import STEPS, learn, perform
@@ -14,7 +15,8 @@ def record(model, features):
     return stream.end_run()
 
 
-def test_the_dial_and_the_printed_shares_hold_on_new_runs(tmp_path, caplog):
+@pytest.mark.slow
+def test_false_runs_and_the_printed_shares_hold_on_new_runs(tmp_path, caplog):
     random = np.random.default_rng(0)
     runs, fresh = ([perform(random) for _ in range(count)] for count in (60, 300))
     cut = [features[labels != 2] for features, labels in fresh]

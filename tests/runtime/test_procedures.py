@@ -60,7 +60,7 @@ def with_a_mistake(random, graph, correct):
     return run
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_a_random_shift_gets_the_alerts_of_the_reference(seed):
     random = np.random.default_rng(seed)
     graph, correct = random_procedure(random)

@@ -9,7 +9,6 @@ from estanet.io.arrays import Array, Floats
 from estanet_export.alerts.task import CHECKS, Task
 
 _LEAST_STALL = 5  # seconds
-_OFTEN = 0.25  # of correct runs: a step that is misread in more gets a higher bar than the rest
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ TABLE = {
     "forbidden": Check("share", 0.25, 0.1, 2),
     "too_few": Check("odds", 0, 0.75, 2, (0.3,)),
     "too_many": Check("odds", 0, 0.75, 2, (0.3,)),
-    "skipped": Check("odds", -2, 0.75, 2, (0.3, 0.6, 1.2)),
+    "skipped": Check("odds", -2, 0.75, 2, (0.3, 0.6, 1.2, 2.4)),
     "too_short": Check("spreads", 2.25, 0.4, 6, (0.3,)),
     "out_of_order": Check("share", 0.4, 0.1, 10),
     "repeated": Check("share", 0.4, 0.1, 10),
@@ -125,18 +124,25 @@ class Bars:
     waits: Array  # (C,): which of its waits
 
     @classmethod
-    def ladder(cls, kind: str, level: float, peaks: Array, may_be_off: bool) -> list["Bars"]:
-        """From the most eager to the most cautious, for the (runs, waits, C) peaks of correct runs."""
+    def ladder(
+        cls, kind: str, level: float, peaks: Array, allowed: int, may_be_off: bool
+    ) -> list["Bars"]:
+        """From the most eager to the most cautious, for the (runs, waits, C) peaks of correct runs.
+
+        A step that alone would raise more false alerts than are `allowed` gets a bar of its own, so
+        that it does not dull the check for the rest.
+        """
         check, count = TABLE[kind], peaks.shape[2]
-        highest, lowest = _HIGHEST[check.scale], check.usual + level * check.unit
-        if not may_be_off:
-            highest = min(highest, lowest + check.rises * check.unit)
+        lowest = check.usual + level * check.unit
+        modest = lowest + check.rises * check.unit
         ranked = np.sort(peaks[:, -1], axis=0)[::-1]
-        often = ranked[min(max(1, int(_OFTEN * len(peaks))), len(peaks) - 1)]
+        own = ranked[min(max(1, allowed), len(peaks) - 1)] + check.unit
         ladder = []
-        for value in np.arange(lowest, highest + 1e-9, check.unit):
-            values = np.maximum(often + check.unit, value)
-            values[values > highest] = np.inf if may_be_off else highest
+        for value in np.arange(
+            lowest, 1e-9 + (_HIGHEST[check.scale] if may_be_off else modest), check.unit
+        ):
+            values = np.maximum(own, value)
+            values[own > max(modest, value)] = np.inf if may_be_off else modest
             # A step waits the least that raises no more false alerts.
             ladder.append(cls(kind, values, (peaks >= values).sum(axis=0).argmin(axis=0)))
         return ladder + [cls(kind, np.full(count, np.inf), np.zeros(count, int))] * may_be_off

@@ -11,8 +11,8 @@ from estanet.io.arrays import Array
 _SCENE_SECONDS = 10  # the distance is averaged over this long, and must then stay over this long
 _MARGIN = 1.1
 # Runs of one day are closer to each other than to the next day's, so leaving some out can give too
-# tight a limit. The least is one spread: as far as the training frames are from their mean.
-_LEAST_LIMIT = 1.0
+# tight a limit. The least is nearly as far as the training frames are from their mean.
+_LEAST_LIMIT = 0.85  # spreads
 _LEAST_DISTANCE = 0.05  # in spreads: above the rounding of the int8 examples
 
 

@@ -17,7 +17,10 @@ from estanet_export.in_memory import InMemoryModel
 from estanet_train.data.dataset import Recording
 
 DEFAULT_PERCENT = 10.0
-_ENOUGH_RUNS = 30  # with fewer, one odd run must not dull every alert, so no check is switched off
+# With fewer runs than this, a few odd ones must not dull every alert, so bars rise only a little.
+_ENOUGH_RUNS = 30
+_ODD_RUNS = 4  # if more than these still raise an alert, the bars do rise,
+_LEEWAY = 2.5  # until the share is at most so many times what was asked for
 _MOST_CUT_RUNS, _MOST_CUT_FRAMES = 12, 100_000
 
 
@@ -56,12 +59,20 @@ def runs_needed(percent: float) -> float:
 def choose_bars(trials: Sequence[Trial], percent: float) -> Promise:
     """The most eager bars at which no more than `percent` of the trials raise an alert."""
     level = math.log2(DEFAULT_PERCENT / min(max(percent, 0.01), 40))  # one up for each halving
-    is_enough = len(trials) >= min(_ENOUGH_RUNS, runs_needed(percent))
-    allowed = max(math.floor(percent / 100 * len(trials)), int(percent > 0 and not is_enough))
+    allowed = math.floor(percent / 100 * len(trials))
+    if len(trials) < min(_ENOUGH_RUNS, runs_needed(percent)):
+        promise = _lower_bars(trials, level, max(allowed, int(percent > 0)), may_be_off=False)
+        if promise.false_runs <= max(allowed, _ODD_RUNS):
+            return promise
+        allowed = math.floor(min(_LEEWAY * percent / 100, 1) * len(trials))
+    return _lower_bars(trials, level, allowed, may_be_off=True)
+
+
+def _lower_bars(trials: Sequence[Trial], level: float, allowed: int, may_be_off: bool) -> Promise:
     ladders, raised = {}, {}  # for each kind: its bars, and which trials reach each of them
     for kind in TABLE:
         peaks = np.array([each.peaks[kind] for each in trials])
-        ladders[kind] = Bars.ladder(kind, level, peaks, is_enough)
+        ladders[kind] = Bars.ladder(kind, level, peaks, allowed, may_be_off)
         raised[kind] = [bars.are_reached(peaks) for bars in ladders[kind]]
     rungs = {kind: len(ladder) - 1 for kind, ladder in ladders.items()}
 

@@ -1,6 +1,7 @@
 #include "alerts/judge.h"
 
 #define NONE (-INFINITY)
+#define UNSETTLED 0.05f     /* if the next run has begun with this probability, alerts wait */
 #define BLINK (GLIMPSE / 2) /* of its usual time: a step that is briefer was not done at all, */
 #define BLINK_CHANCE 0.9f   /* with this probability */
 
@@ -281,11 +282,12 @@ static void find_put_right(const Case *c, int check, Judge *judge, Alerts *put_r
 void estanet_judge(const Task *task, const Run *run, bool is_clear, Judge *judge, Alerts *raised,
                    Alerts *put_right) {
     const Case c = {task, run, judge};
+    bool is_settled = run->is_over || run->next_share < UNSETTLED;
     for (int i = 0; i < CHECKS * task->count; i++) judge->findings[i] = (Finding){.measure = NONE};
     for (int check = 0; check < CHECKS; check++) {
         if (is_clear && TABLE[check].is_put_right) find_put_right(&c, check, judge, put_right);
         if (run->is_stray && check != FORBIDDEN) continue;
         TABLE[check].measure(&c, judge->findings + check * task->count);
-        hold_against_bars(&c, check, is_clear, judge, raised);
+        hold_against_bars(&c, check, is_clear && is_settled, judge, raised);
     }
 }

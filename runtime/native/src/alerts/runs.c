@@ -3,7 +3,6 @@
 #define SURE 0.9f            /* the probability at which the next run counts as begun, */
 #define WAIT_IF_WHOLE 0.25f  /* after this many usual steps, or if this one lacks a step, */
 #define WAIT_IF_NOT 1.0f     /* after this many */
-#define UNSETTLED 0.25f      /* at this probability of it, alerts wait */
 #define MOST_GAP_FRAMES 2000 /* that are tracked one by one */
 
 void estanet_runs_lay_out(const Task *task, Runs *runs, Arena *arena) {
@@ -168,8 +167,7 @@ const estanet_record *estanet_runs_update(const Task *task, Runs *runs,
     if (runs->clock.ending) return NULL;
 
     if (observation->seen == SEEN_BADLY && estanet_is_followed(task, run)) state->trusted = true;
-    bool is_clear =
-        (observation->seen == SEEN_WELL || run->is_trusted) && run->next_share < UNSETTLED;
+    bool is_clear = (observation->seen == SEEN_WELL || run->is_trusted) && run->next_share < 0.5f;
     estanet_judge(task, run, is_clear, &runs->judge, &runs->raised, &runs->put_right);
 
     if (!state->continuous || run->idle == 0) return NULL;
