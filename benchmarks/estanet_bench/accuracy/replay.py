@@ -20,7 +20,7 @@ _BLOCK = 4096  # frames
 
 class _NoNetwork(NativeBackend):
     def __init__(self, bundle: Bundle) -> None:
-        self._core = open_core(bundle, weights=False)
+        self.core = open_core(bundle, weights=False)
         self.precision, self.device = bundle.precision, "CPU"
 
 
