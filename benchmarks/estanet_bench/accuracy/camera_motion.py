@@ -122,7 +122,8 @@ def camera_motion(
     videos = {
         each: VideoFile(Path(sources.videos[each.name]), sources.source_fps) for each in chosen
     }
-    rows, cameras = [], camera or [*CAMERAS]
+    cameras = camera or [*CAMERAS]
+    rows: list[list[str]] = []
     with progress_bar() as progress:
         for bundle in bundles:
             with estanet.load(bundle) as model:

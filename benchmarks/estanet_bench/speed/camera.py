@@ -88,7 +88,8 @@ def camera_tables(
                 stack.enter_context(closing(_Subject(name, path, model, file, threads)))
             )
         races = _races(subjects, backbones, threads)
-        timers = [timer for each in (*subjects, *races.values()) for timer in each.timers()]
+        timers = [timer for each in subjects for timer in each.timers()]
+        timers += [timer for each in races.values() for timer in each.timers()]
         interleave(timers, np.zeros(1, "f4"), rounds, progress, rest=0.05 * (threads > 1))
 
         hardware, picture = describe_hardware(), subjects[0].pictures[0]

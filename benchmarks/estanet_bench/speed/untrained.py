@@ -26,12 +26,12 @@ def write_motion_bundle(folder: Path, graph: bytes, description: Description) ->
 
 def write_tiny_bundle(folder: Path, teacher: Description) -> Path:
     random, layers, before = np.random.default_rng(0), [], design.CHANNELS
-    stages = [(width, (side, side), *steps) for width, side, *steps in design.STAGES]
+    stages = [(width, (side, side), stride, pad) for width, side, stride, pad in design.STAGES]
     stages += [(design.HIDDEN, design.LAST_MAP, 1, 0), (teacher.features, (1, 1), 1, 0)]
-    for width, kernel, *steps in stages:
+    for width, kernel, stride, padding in stages:
         weight = random.standard_normal((width, before, *kernel), np.float32)
         weight *= (2 / weight[0].size) ** 0.5
-        layers.append(Convolution(weight, np.zeros(width, np.float32), *steps))
+        layers.append(Convolution(weight, np.zeros(width, np.float32), stride, padding))
         before = width
     folder.mkdir()
     preprocessing = design.preprocessing_at(DEFAULT_FPS, teacher.preprocessing)

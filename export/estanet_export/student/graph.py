@@ -30,8 +30,8 @@ def student_graph(
     held = [graph.add("Clip", each, *(np.array(float(end)) for end in CHANGES)) for each in changes]
     x = graph.add("Concat", colour, *held, axis=1, out=LAYERS_INPUT)
     for layer in layers:
-        steps = {"strides": [layer.stride] * 2, "pads": [layer.padding] * 4}
-        x = graph.add("Conv", x, layer.weight, layer.bias, **steps)
+        strides, pads = [layer.stride] * 2, [layer.padding] * 4
+        x = graph.add("Conv", x, layer.weight, layer.bias, strides=strides, pads=pads)
         x = graph.add("Flatten", x, out="features") if layer is layers[-1] else graph.add("Relu", x)
     shapes = {"clip": (1, *preprocessing.clip_shape)}, {"features": (1, len(layers[-1].bias))}
     return bytes(graph.model(TINY, *shapes, takes=TensorProto.UINT8).SerializeToString())

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn.functional import mse_loss, softplus
 
 from estanet.io.arrays import Array, Floats
@@ -42,7 +42,8 @@ def train_student(
     targets, restore = _steady_targets(centred)
     with torch.random.fork_rng([]):
         torch.manual_seed(0)
-        student = Student(features.shape[1]).to(memory_format=torch.channels_last)
+        student = Student(features.shape[1])
+    nn.utils.convert_conv2d_weight_memory_format(student, torch.channels_last)
     kernels = student.kernels()
     others = [each for each in student.parameters() if all(each is not k for k in kernels)]
     muon, adam = Muon(kernels), torch.optim.AdamW(others, weight_decay=0.05)

@@ -70,8 +70,11 @@ def _attend(graph: _Graph, x: str, layer: Any, config: Any) -> str:
         _weights(each) for each in layer.attention.modules() if hasattr(each, "in_features")
     )
     scale = (width // heads) ** -0.5
-    joined = (np.concatenate([scale * q, k, v]) for q, k, v in zip(query, key, value, strict=True))
-    x = graph.add("Reshape", graph.linear(x, *joined), np.array([-1, 3, heads, width // heads]))
+    parts = zip(query, key, value, strict=True)
+    weight, bias = (np.concatenate([scale * q, k, v]) for q, k, v in parts)
+    x = graph.add(
+        "Reshape", graph.linear(x, weight, bias), np.array([-1, 3, heads, width // heads])
+    )
     x = graph.add("Transpose", x, perm=[1, 2, 0, 3])  # (3, heads, tokens, a head's width)
     q, k, v = (graph.add("Gather", x, np.array(part)) for part in range(3))
     scores = graph.add("MatMul", q, graph.add("Transpose", k, perm=[0, 2, 1]))
