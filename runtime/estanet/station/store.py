@@ -23,7 +23,7 @@ def connect(path: Path, mode: str = "rwc") -> sqlite3.Connection:
     """With `mode` ro, a file that is gone is not made again."""
     address = f"file:{quote(bytes(path.absolute()))}?mode={mode}"
     database = sqlite3.connect(
-        address, _BUSY_SECONDS, isolation_level=None, check_same_thread=False, uri=True
+        address, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False, uri=True
     )
     database.row_factory = sqlite3.Row
     return database
