@@ -71,7 +71,7 @@ def test_the_operator_sees_an_alert_turn_green_a_count_and_a_stall(demo, shift, 
         assert page.evaluate("tones.filter((tone) => tone.frequency.value > 600).length") == 3
 
         last = play_until(lambda verdict: verdict["counts"][LOOP] == 2)
-        expect(banner).to_contain_text(f"{LOOP} 2 of 3", timeout=30_000)
+        expect(page.locator("li.now")).to_contain_text(f"{LOOP} 2 of 3", timeout=30_000)
         frames = zip(range(last + 5, last + 1200, 5), repeat(shift[0]))
         play_until(lambda verdict: any(each["kind"] == "stalled" for each in verdict["alerts"]))
         expect(banner).to_contain_text("Still to do", timeout=30_000)
