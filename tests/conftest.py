@@ -38,6 +38,7 @@ def tea_data(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def tea_checkpoint(tea_data, tmp_path_factory):
+    pytest.importorskip("torch")
     return train_tea(tea_data, tmp_path_factory.mktemp("checkpoint"))
 
 
