@@ -107,7 +107,7 @@ def resealed(data):
         (lambda data: data[:-1], "cut short"),
         (lambda data: data[:-1] + bytes([data[-1] ^ 1]), "altered"),
         (lambda data: b"x" + data[1:], "not made by estanet"),
-        (lambda data: data[:8] + b"\x03" + data[9:], "newer format"),
+        (lambda data: data[:8] + b"\x63" + data[9:], "newer format"),
         (lambda data: resealed(data + b"\0"), "wrong size"),
         (lambda data: resealed(data[:-4] + struct.pack("<f", np.nan)), "impossible"),
         (lambda data: data.hex(), "is bytes"),
