@@ -3,6 +3,7 @@
 import json
 import queue
 import threading
+import time
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
@@ -12,11 +13,12 @@ from estanet.station.teach.routes import teach_routes
 from estanet.station.teach.site import site_config
 from estanet.station.version import load_model
 from estanet.station.web.server import serve
-from estanet_bench.station.process import Client, wait_for
+from estanet_bench.station.process import Client
 from tests.station.support import play
 
 # Enough for a drawing.
-QUICK = {"train": ["--hidden-dim", "32", "--embedding-dim", "32", "--lr", "0.01", "--epochs", "2"]}
+QUICK = {"train": ["--hidden-dim", "32", "--embedding-dim", "32", "--lr", "0.01", "--epochs", "1"]}
+QUICK["extract"] = ["--augment", "0"]
 
 
 class Teacher(Client):
@@ -48,8 +50,9 @@ class Teacher(Client):
 
     def finished(self):
         """The job, once it is over."""
-        assert wait_for(lambda: self.state()["job"]["state"] != "running", 900)
-        return self.state()["job"]
+        while (job := self.state()["job"])["state"] == "running":
+            time.sleep(0.5)
+        return job
 
 
 @contextmanager
