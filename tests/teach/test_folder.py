@@ -4,14 +4,17 @@ import errno
 import json
 import os
 import shutil
+from itertools import islice
 from types import SimpleNamespace
 
 import av
+import numpy as np
 import pytest
 
 from estanet.errors import InputError
 from estanet.station.config import read_config
 from estanet.station.teach.site import Site, site_config
+from estanet.station.teach.trim import trim
 from estanet.video.capture.file import VideoFile
 from estanet_bench.station.process import wait_for
 from tests.station.support import play
@@ -136,6 +139,14 @@ def test_a_forgotten_recording_stops_at_the_largest_size(site, demo):
     play(site, demo.jpegs[:80], "camera", every=1)
     assert wait_for(lambda: site.state()["videos"])
     assert site.state()["recording"] is None and "largest size" in site.state()["problems"][0]
+
+
+def test_a_trimmed_video_starts_at_that_very_frame(demo, tmp_path):
+    whole = demo.folder / "videos/run0.mp4"
+    trim(whole, tmp_path / "part.mp4", 3.3, 7)
+    part = [*VideoFile(tmp_path / "part.mp4").images(10)]
+    assert 37 <= len(part) <= 42  # a few later frames may be needed to decode the last
+    assert np.array_equal(part[:37], [*islice(VideoFile(whole).images(10), 33, 70)])
 
 
 def test_a_recording_that_a_kill_cut_is_saved_at_the_next_start(tmp_path, demo):

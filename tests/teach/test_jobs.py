@@ -116,13 +116,14 @@ def test_corrections_are_learnt_from_and_versions_compared_on_the_rest(taught, d
     with teaching(taught) as site:
         added, _ = (reviewed_run(site, demo, result="correct") for _ in range(2))
         assert site.send("POST", f"/runs/{added['id']}")[0] == 200
-        assert site.send("DELETE", "/videos/run5")[0] == 200
+        for name in ("run3", "run4", "run5"):
+            assert site.send("DELETE", f"/videos/{name}")[0] == 200
         site.send("POST", "/train")
         assert (job := site.finished())["state"] == "done", job
         state = site.state()
     assert (state["version"], job["version"]) == ("sensor", "v1")
     train = Dataset(taught / "data").split.train
-    assert f"run-{added['id']}" in train and "run5" not in train
+    assert {*train} == {f"run-{added['id']}", "run0", "run1", "run2"}
     comparison = state["versions"][-1]["comparison"]
     assert (comparison["with"], comparison["correct_runs"]) == ("sensor", 1)
     assert (comparison["old"]["false_alerts"], comparison["new"]["false_alerts"]) == (1, 0)

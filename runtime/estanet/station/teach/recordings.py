@@ -7,16 +7,14 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-import av
-
 from estanet.errors import InputError
 from estanet.io.atomic import write_text
 from estanet.io.text import read_json
 from estanet.station.records import Record
 from estanet.station.station import Station
 from estanet.station.teach.site import ConflictError, Site
+from estanet.station.teach.trim import trim
 from estanet.station.teach.videos import Video, Videos
-from estanet.video.capture.decoding import open_input
 
 log = logging.getLogger(__name__)
 
@@ -95,7 +93,7 @@ class Recordings:
         try:
             video = self._videos.add(file, name)
         except InputError:
-            _copy_whole_frames(file, mended := self._site.work / "mended.mp4")
+            trim(file, mended := self._site.work / "mended.mp4")
             video = self._videos.add(mended, name)
             file.unlink()
         with self._site.lock:
@@ -108,16 +106,3 @@ def filmed_spans(site: Site) -> list[tuple[float, float]]:
     """From when until when each recording was made, in seconds since 1970."""
     file = site.work / _SPANS
     return [(start, end) for start, end in read_json(file)] if file.exists() else []
-
-
-def _copy_whole_frames(cut: Path, target: Path) -> None:
-    try:
-        with open_input(file=str(cut)) as source, av.open(str(target), "w") as copy:
-            track = copy.add_stream_from_template(source.streams.video[0])
-            with suppress(av.InvalidDataError, av.EOFError):  # where it was cut
-                for packet in source.demux(video=0):
-                    if packet.size and not packet.is_corrupt:
-                        packet.stream = track
-                        copy.mux(packet)
-    except (av.FFmpegError, IndexError) as error:
-        raise InputError(f"{cut.name} holds no picture that can be saved") from error

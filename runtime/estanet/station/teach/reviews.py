@@ -1,7 +1,6 @@
 """What the supervisor's reviewed runs are good for: training on, and comparing versions on."""
 
 import json
-import shutil
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
@@ -10,12 +9,14 @@ from pathlib import Path
 from estanet.errors import InputError
 from estanet.io.atomic import write_text
 from estanet.io.text import read_json, read_text
+from estanet.station.history import Filter
 from estanet.station.records import Record
 from estanet.station.station import Station
 from estanet.station.teach.jobs import Job
 from estanet.station.teach.labels import PROPOSED, Labels, Row
 from estanet.station.teach.recordings import filmed_spans
 from estanet.station.teach.site import ConflictError, Site
+from estanet.station.teach.trim import trim
 from estanet.station.teach.versions import StoredVersion
 from estanet.station.teach.videos import Video, Videos
 from estanet.video.capture.file import VideoFile
@@ -40,12 +41,14 @@ class Reviews:
         if kept is None:
             raise ConflictError("this run's video is not kept, so there is nothing to learn from")
         is_correct = run["review"]["result"] == "correct"
+        span = self._own_span(run)
         with self._site.scratch() as folder, self._site.lock:
-            copy = shutil.copyfile(kept, folder / f"{name}.mp4")
+            copy = folder / f"{name}.mp4"
+            trim(kept, copy, *(time - run["video_start"] for time in span))
             # The rows come first: a video without any would be taken for a correct run. A correct
             # one gets none, as the version that misjudged it is a poor judge of its steps.
             if not is_correct:
-                self._labels.add(_rows_of_mistake(name, run, VideoFile(copy).seconds))
+                self._labels.add(_rows_of_mistake(name, run, span[0], VideoFile(copy).seconds))
             video = self._videos.add(copy, copy.name)
         if is_correct:
             return video, "Added. The next training labels this run, and learns from it."
@@ -101,6 +104,12 @@ class Reviews:
             },
         }
 
+    def _own_span(self, run: Record) -> tuple[float, float]:
+        """On the stream's clock. The end of the run before would teach a wrong order."""
+        earlier = self._station.history.runs(Filter(run["camera"]), 1, before=run["id"])
+        ends = [each["end"] for each in earlier if each["end"] <= run["start"]]
+        return max([run["video_start"], *ends]), run["end"]
+
     def _file(self, version: StoredVersion) -> Path:
         return self._site.work / f"judged-{version.name}.json"
 
@@ -124,9 +133,9 @@ def _overlaps(run: Record, spans: Sequence[tuple[float, float]]) -> bool:
     return any(start < ended and began < end for start, end in spans)
 
 
-def _rows_of_mistake(name: str, run: Record, seconds: float) -> list[Row]:
-    """The steps as the station saw them, with those that went wrong marked."""
-    mistakes, zero = run["review"]["mistakes"], run["video_start"]
+def _rows_of_mistake(name: str, run: Record, zero: float, seconds: float) -> list[Row]:
+    """The steps as the station saw them, with the wrong ones marked. The video starts at `zero`."""
+    mistakes = run["review"]["mistakes"]
     skipped = {each["step"] for each in mistakes if each["kind"] == "skipped"} - {None}
     wrong = {each["step"] for each in mistakes} & {visit["step"] for visit in run["steps"]}
     rows = [Row(name, -1, -1, step, error=True) for step in sorted(skipped)]

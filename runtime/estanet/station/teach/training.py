@@ -3,8 +3,7 @@
 import json
 import re
 import shutil
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -106,22 +105,27 @@ class Training:
             raise InputError(words) from None
 
     def _forget_stale(self, rows: Sequence[Row]) -> None:
-        """A data set keeps a recording whose video is gone or replaced, and keeps one that once
-        had a mistake out of training. Here the page decides, so those come off its list."""
-        memory, listing = self.site.work / "extracted.json", self.site.data / "video_list.json"
+        """Those whose video has gone or changed, or whose mistake was marked or unmarked."""
+        memory = self.site.work / "extracted.json"
         faulty = {row.recording for row in rows if row.error or row.start < 0}
         now = {
             video.recording: [video.path.stat().st_size, video.recording in faulty]
             for video in self.videos.all()
         }
-        with suppress(InputError):  # there is no data set yet
-            stale = {name for name, was in read_json(memory).items() if now.get(name) != was}
-            lists = read_json(listing)
-            sets = [names for key, names in lists["videos"].items() if key != "class_index"]
-            for names in sets:
-                names[:] = [name for name in names if re.sub(r"@aug\d+$", "", name) not in stale]
-            if not any(sets):
-                listing.unlink()
-            elif stale:
-                write_text(listing, json.dumps(lists, indent=1))
+        before = read_json(memory) if memory.exists() else {}
+        self.forget({name for name, was in before.items() if now.get(name) != was})
         write_text(memory, json.dumps(now))
+
+    def forget(self, recordings: Collection[str]) -> None:
+        """Takes them off the data set's list, where estanet-extract would keep them as they are."""
+        listing = self.site.data / "video_list.json"
+        if not (recordings and listing.exists()):
+            return
+        lists = read_json(listing)
+        sets = [names for key, names in lists["videos"].items() if key.endswith("_session_set")]
+        for names in sets:
+            names[:] = [name for name in names if re.sub(r"@aug\d+$", "", name) not in recordings]
+        if any(sets):
+            write_text(listing, json.dumps(lists, indent=1))
+        else:
+            listing.unlink()

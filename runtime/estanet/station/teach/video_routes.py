@@ -74,6 +74,7 @@ def add_video_routes(
             if any(row.recording == video.recording for row in work.labels.read()[0]):
                 site.keep(site.labels)
             work.labels.change(lambda rows: [r for r in rows if r.recording != video.recording])
+            work.forget([video.recording])
             shutil.rmtree(_previews(work, video), ignore_errors=True)
             return {"kept_as": site.short(work.videos.remove(video))}
 
