@@ -126,8 +126,11 @@ def _try(model: Model, replay: Replay, number: int, edit: Edit, unedited: Blamed
         if alert.kind in NAMED_BY[edit.kind] and alert.step in wanted and alert.frame >= start - 1
     ]
     caught = bool(right) if "swapped" in edit.kind else wanted == {alert.step for alert in right}
-    if edit.kind == PUT_RIGHT:
-        caught = caught and all(alert.put_right for alert in alerts[1] if alert.kind in STEP_KINDS)
+    if edit.kind == PUT_RIGHT:  # and the step that was redone raises nothing
+        redone = model.classes[edit.parts[edit.first].label]
+        caught = (
+            caught and all(a.put_right for a in right) and redone not in {a.step for a in alerts[1]}
+        )
     delay = min(alert.frame for alert in right) - start if caught else None
     # What the end of the stream raises is never in time.
     live = math.inf if after else sum(end - first for first, end in pieces) - 1

@@ -26,7 +26,7 @@ TABLE = {
     "forbidden": Check("share", 0.25, 0.1, 2),
     "too_few": Check("odds", 0, 0.75, 2, (0.3,)),
     "too_many": Check("odds", 0, 0.75, 2, (0.3,)),
-    "skipped": Check("odds", -2, 0.75, 2, (0.3, 0.6, 1.2, 2.4)),
+    "skipped": Check("odds", -2, 0.75, 4, (0.3, 0.6, 1.2, 2.4)),
     "too_short": Check("spreads", 2.25, 0.4, 6, (0.3,)),
     "out_of_order": Check("share", 0.4, 0.1, 10),
     "repeated": Check("share", 0.4, 0.1, 10),
@@ -40,7 +40,7 @@ def _sign(kind: str) -> int:
 
 
 def _usual(task: Task, kind: str) -> Array:
-    """(C,) frames. Where a round lacks a step, its neighbour's two rounds look like one at first."""
+    """(C,) frames. Where a round lacks a step, two rounds of another look like one at first."""
     joined = [step for loop in task.graph.loops if len(loop.steps) > 1 for step in loop.steps]
     return np.asarray(task.usual * np.where(task.among(joined) & (kind == "too_long"), 1.5, 1))
 

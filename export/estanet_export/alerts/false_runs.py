@@ -19,8 +19,10 @@ from estanet_train.data.dataset import Recording
 DEFAULT_PERCENT = 10.0
 # With fewer runs than this, a few odd ones must not dull every alert, so bars rise only a little.
 _ENOUGH_RUNS = 30
-_ODD_RUNS = 4  # if more than these still raise an alert, the bars do rise,
+_ODD_RUNS = 4  # if more than these still raise an alert, or half of more runs, the bars do rise,
 _LEEWAY = 2.5  # until the share is at most so many times what was asked for
+_MARGIN = 3  # levels
+_FAVOURED = ("forbidden", "too_few", "too_many", "skipped")
 _MOST_CUT_RUNS, _MOST_CUT_FRAMES = 12, 100_000
 
 
@@ -62,7 +64,8 @@ def choose_bars(trials: Sequence[Trial], percent: float) -> Promise:
     allowed = math.floor(percent / 100 * len(trials))
     if len(trials) < min(_ENOUGH_RUNS, runs_needed(percent)):
         promise = _lower_bars(trials, level, max(allowed, int(percent > 0)), may_be_off=False)
-        if promise.false_runs <= max(allowed, _ODD_RUNS):
+        is_odd = promise.false_runs <= _ODD_RUNS and 2 * promise.false_runs < len(trials)
+        if is_odd or promise.false_runs <= allowed or len(trials) <= _ODD_RUNS + 1:
             return promise
         allowed = math.floor(min(_LEEWAY * percent / 100, 1) * len(trials))
     return _lower_bars(trials, level, allowed, may_be_off=True)
@@ -84,6 +87,11 @@ def _lower_bars(trials: Sequence[Trial], level: float, allowed: int, may_be_off:
         for kind in TABLE:
             eager = range(rungs[kind] + 1)
             rungs[kind] = next(n for n in eager if false_runs(rungs | {kind: n}) <= most)
+    # A bar that only just clears these runs is passed by the next odd one, and each check adds its
+    # own such runs. So all but the ones that matter most keep a margin.
+    for kind in rungs if may_be_off else ():
+        if rungs[kind] and kind not in _FAVOURED:
+            rungs[kind] = min(rungs[kind] + _MARGIN, len(ladders[kind]) - 1)
     stall = long_pause([float(each.peaks["stalled"]) for each in trials])
     return Promise([ladders[kind][rung] for kind, rung in rungs.items()], stall, false_runs(rungs))
 

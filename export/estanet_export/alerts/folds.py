@@ -116,7 +116,7 @@ def _fit_networks(
     linear: _LinearFolds, runs: Sequence[Recording], folds: Sequence[int], classes: int
 ) -> tuple[float, list[dict[str, bytes]]]:
     """The share of its logits that the linear classifier keeps, the sections of each fold's GRU and
-    then of the final one.
+    then of their mean, which is the final one.
 
     There is no GRU if left-out frames gain too little by it. The first fold usually shows that.
     """
@@ -124,7 +124,7 @@ def _fit_networks(
     alone: tuple[float, list[dict[str, bytes]]] = 1, [{}] * (count + 1)
     if linear.surprise <= _EASY or len(linear.labels) < _LEAST_FRAMES:
         return alone
-    from estanet_export.alerts.recurrent import train_recurrent  # imports torch
+    from estanet_export.alerts.recurrent import mean_sections, train_recurrent  # imports torch
 
     # A GRU needs consecutive frames, so of a large data set it gets some runs, not some frames.
     ranks = np.argsort([each.name != each.original for each in runs], kind="stable")
@@ -136,7 +136,7 @@ def _fit_networks(
         rest = [each for n, each in samples.items() if folds[n] != fold]
         if not rest:
             return alone
-        networks.append(train_recurrent(rest, classes))
+        networks.append(train_recurrent(rest, classes, fold))
         left_out += [
             (
                 each.labels,
@@ -154,8 +154,8 @@ def _fit_networks(
         linear_share, share = min(blends, key=blends.__getitem__)
         if blends[linear_share, share] > _GAIN * min(blends[a, 0] for a in _BLENDS):
             return alone
-    networks.append(train_recurrent([*samples.values()], classes))
-    return linear_share, [each.sections(share) for each in networks]
+    groups = [*([each] for each in networks), networks]
+    return linear_share, [mean_sections(each, share) for each in groups]
 
 
 def _least_change(spec: Spec, runs: Sequence[Recording], scaling: Scaling) -> float:

@@ -14,7 +14,7 @@ from estanet_export.alerts.probe import Sample
 from estanet_export.container import pack_matrix
 from estanet_train.data.frame_labels import stretches
 
-_WIDTH = 64
+_WIDTH = 64  # as in native/src/alerts/probe.h
 _LANES, _CHUNK = 32, 24  # an update takes so many clips, and so many frames further in each
 _MOST_UPDATES, _PASSES = 300, 55
 _RATE, _DECAY, _DROPOUT = 0.01, 0.05, 0.15
@@ -44,26 +44,32 @@ class Recurrent(nn.Module):
         with torch.no_grad():
             return np.asarray(self(torch.from_numpy(frames)[:, None])[0][:, 0])
 
-    def sections(self, share: float) -> dict[str, bytes]:
-        """Its logits are multiplied by `share`."""
-        w = {name: each.numpy() for name, each in self.state_dict().items()}
-        layers = {
-            "embedding": (self.gain * w["embedding.weight"], w["embedding.bias"]),
-            "input": (w["gru.weight_ih_l0"], w["gru.bias_ih_l0"]),
-            "recurrent": (w["gru.weight_hh_l0"], w["gru.bias_hh_l0"]),
-            "head": (share * w["head.weight"], share * w["head.bias"]),
-        }
-        return {f"probe.{name}": pack_matrix(*layer, "fp16") for name, layer in layers.items()}
+
+def mean_sections(networks: Sequence[Recurrent], share: float) -> dict[str, bytes]:
+    """The networks side by side. Their mean logits are multiplied by `share`."""
+    states = [{k: v.numpy() for k, v in each.state_dict().items()} for each in networks]
+
+    def stacked(name: str, axis: int = 0) -> Array:
+        return np.concatenate([state[name] for state in states], axis)
+
+    share /= len(networks)
+    layers = {
+        "embedding": (networks[0].gain * stacked("embedding.weight"), stacked("embedding.bias")),
+        "input": (stacked("gru.weight_ih_l0"), stacked("gru.bias_ih_l0")),
+        "recurrent": (stacked("gru.weight_hh_l0"), stacked("gru.bias_hh_l0")),
+        "head": (share * stacked("head.weight", 1), share * sum(s["head.bias"] for s in states)),
+    }
+    return {f"probe.{name}": pack_matrix(*layer, "fp16") for name, layer in layers.items()}
 
 
-def train_recurrent(samples: Sequence[Sample], classes: int) -> Recurrent:
+def train_recurrent(samples: Sequence[Sample], classes: int, seed: int) -> Recurrent:
     """The same samples give the same network, and torch's own random state is left alone."""
     joined = Sample.joined(samples)
     frames, labels = torch.from_numpy(joined.frames), torch.from_numpy(joined.labels.astype(int))
     updates = int(np.clip(_PASSES * len(labels) // (_LANES * _CHUNK), 10, _MOST_UPDATES))
     weights = torch.bincount(labels, minlength=classes).clamp(min=1) ** -1.0
     with torch.random.fork_rng(devices=[]), torch.enable_grad():
-        torch.default_generator.manual_seed(0)
+        torch.default_generator.manual_seed(seed)
         network = Recurrent(frames.shape[1], classes)
         optimiser = torch.optim.AdamW(network.parameters(), _RATE, weight_decay=_DECAY)
         schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _RATE, updates, pct_start=0.15)

@@ -68,7 +68,7 @@ class Task:
         for labels in examples:
             for step, start, end in actions_of(labels, background):
                 visits[step] += [end - start] * (classes[step] in graph.forbidden)
-        self.frames = np.array([np.median(each or [self.step_frames]) for each in visits])
+        self.frames = np.array([np.median(each) if each else self.step_frames for each in visits])
         self.is_known = np.array([*map(bool, visits)])
         # Where no pause ever parts them, the rounds of one step look like one long round.
         self.is_countable = self.is_known & [

@@ -20,8 +20,10 @@ static estanet_status open_network(Probe *probe, const Container *file, int feat
         probe->network = RECURRENT;
         TRY(open_layer(&probe->embedding, file, "embedding", 0, features));
         int width = probe->embedding.rows;
-        TRY(open_layer(&probe->input, file, "input", 3 * width, width));
-        TRY(open_layer(&probe->recurrent, file, "recurrent", 3 * width, width));
+        TRY(open_layer(&probe->input, file, "input", 3 * width, GRU_WIDTH));
+        TRY(open_layer(&probe->recurrent, file, "recurrent", 3 * width, GRU_WIDTH));
+        if (width % GRU_WIDTH || probe->input.type == INT8 || probe->recurrent.type == INT8)
+            return estanet_container_refuse(file, "probe.input");
         return open_layer(&probe->head, file, "head", classes, width);
     }
     if (!estanet_container_find(file, "probe.projection", &size)) return ESTANET_OK;
@@ -116,9 +118,14 @@ static void add_recurrent(const Kernel *kernel, const Probe *probe, Reading *rea
     float *first = reading->products[0], *second = reading->products[1];
     apply(kernel, &probe->embedding, &reading->centred, reading->hidden.values);
     rectify(reading->hidden.values, width);
-    apply(kernel, &probe->input, &reading->hidden, first);
-    apply(kernel, &probe->recurrent, &reading->memory, second);
-    kernel->gates(first, second, reading->memory.values, reading->hidden.values, width);
+    for (int at = 0; at < width; at += GRU_WIDTH) {
+        const Operand input = {.values = reading->hidden.values + at}, *x = &input;
+        const Operand state = {.values = reading->memory.values + at}, *h = &state;
+        int from = 3 * at / PANEL, to = from + 3 * GRU_WIDTH / PANEL;
+        kernel->multiply(&probe->input, from, to, &x, &first, 1);
+        kernel->multiply(&probe->recurrent, from, to, &h, &second, 1);
+        kernel->gates(first + 3 * at, second + 3 * at, state.values, input.values, GRU_WIDTH);
+    }
     apply(kernel, &probe->head, &reading->memory, first);
     for (int i = 0; i < probe->head.rows; i++) reading->chances[i] += bounded(first[i]);
 }

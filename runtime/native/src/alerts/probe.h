@@ -11,14 +11,17 @@ typedef struct {    /* the section "probe.timing", as stored */
     float patience; /* once that has lasted for so many frames */
 } ProbeTiming;
 
-/* A linear classifier of one frame, and where it helped a small network, whose logits are added. */
+#define GRU_WIDTH 64
+
+/* A linear classifier of one frame, and where it helped a small network, whose logits are added.
+ * That is several GRUs side by side, W wide in all. */
 typedef struct {
     const float *centre; /* (D + 1): the mean frame, then the factor that gives unit spread */
     const float *scales; /* (D), for features in different units; or NULL */
     Matrix classifier;   /* (C, D) */
     enum { NO_NETWORK, RECURRENT, VERSION2_NETWORK } network;
     Matrix embedding;        /* (W, D) */
-    Matrix input, recurrent; /* (3W, W) each: the GRU's */
+    Matrix input, recurrent; /* (3W, GRU_WIDTH) each: one GRU's rows after another's */
     Matrix head;             /* (C, W) */
     Matrix examples;         /* (K, D): -2 e with bias |e|^2, for typical frames e, by class */
     const int32_t *starts;   /* (C + 1): where each class's examples begin */
