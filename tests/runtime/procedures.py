@@ -5,6 +5,7 @@ The reference here knows no probabilities. It reads the true steps, as a supervi
 
 import struct
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -83,7 +84,7 @@ class Procedure:
 
 
 def chain(steps, **further):
-    return TaskGraph(tuple(steps), tuple(zip(steps, steps[1:], strict=False)), **further)
+    return TaskGraph(tuple(steps), tuple(pairwise(steps)), **further)
 
 
 def random_procedure(random):
