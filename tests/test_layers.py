@@ -45,3 +45,18 @@ def test_no_package_imports_one_that_builds_on_it():
         return order.index(module.partition(".")[0])
 
     assert [(a, b) for a, found in IMPORTS.items() for b in found if level(b) > level(a)] == []
+
+
+ROOMS = (
+    "errors moved extras spec io bundle task_graph check_notes verdict video.capture video.features "
+    "backends image_history stream model video.source drawing station cli __main__"
+)
+
+
+def test_no_part_of_the_runtime_imports_a_later_one():
+    def level(module):
+        rooms = (f"estanet.{room}." for room in ROOMS.split())
+        return next(n for n, room in enumerate(rooms) if f"{module}.".startswith(room))
+
+    inside = [module for module in FILES if module.startswith("estanet.") and module not in FRONTS]
+    assert [(a, b) for a in inside for b in IMPORTS[a] if level(b) > level(a)] == []
