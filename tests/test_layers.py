@@ -48,8 +48,8 @@ def test_no_package_imports_one_that_builds_on_it():
 
 
 ROOMS = (
-    "errors moved extras spec io bundle task_graph check_notes verdict video.capture video.features "
-    "backends image_history stream model video.source drawing station cli __main__"
+    "errors moved extras spec io bundle task_graph check_notes verdict video.capture "
+    "video.features backends image_history stream model video.source drawing station cli __main__"
 )
 
 

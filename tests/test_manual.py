@@ -1,4 +1,4 @@
-"""The README's and the tutorial's own commands and code run, and the manual's links lead somewhere."""
+"""The commands and code of the README and the tutorial run, and the manual's links are whole."""
 
 import re
 import shlex
