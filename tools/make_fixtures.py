@@ -1,6 +1,6 @@
 """Writes a tiny file of each stored format, as today's code stores it.
 
-    python -m tools.make_fixtures tests/fixtures/v3
+    python -m tools.make_fixtures tests/fixtures/v4
 
 Run it into a new folder when a format's version changes. The old folders stay as they are: they
 stand for what users have stored.
@@ -9,12 +9,17 @@ stand for what users have stored.
 import shutil
 import sys
 import tempfile
+from contextlib import closing
+from functools import partial
 from pathlib import Path
+from random import Random
 
 import numpy as np
 
 import estanet
 from estanet.io.atomic import write_text
+from estanet.station.store import Store
+from estanet_bench.station.history import FIRST_DAY, add_runs, made_up_run
 from estanet_export.alerts.learn import learn_alerts
 from estanet_export.exporter import export
 from estanet_export.pack import LowRank
@@ -24,6 +29,7 @@ from estanet_train.data.dataset import Dataset
 from estanet_train.trainer import train
 from tests.export import sensor
 from tests.support import succeeded
+from tests.video.networks import seeing_bundle, small_student, small_transformer
 from tests.video.support import (
     extract,
     label_rows,
@@ -84,6 +90,32 @@ def write_sensor_formats(folder: Path) -> None:
     (folder / "snapshot.bin").write_bytes(stream.snapshot())
 
 
+def write_core_extractors(folder: Path) -> None:
+    """Both kinds of extractor.bin, each with a snapshot and the scores that follow it."""
+    for name, make in (
+        ("student", small_student),
+        ("transformer", partial(small_transformer, 8, 2, 3, 42)),
+    ):
+        stream = estanet.load(seeing_bundle(folder / name / "bundle", make, 4)).stream()
+        scores = []
+        for second in range(6):
+            if second == 3:
+                (folder / name / "snapshot.bin").write_bytes(stream.snapshot())
+            scores.append(stream.step_image(scene(second)).score)
+        np.save(folder / name / "scores.npy", scores)
+
+
+def write_run_database(folder: Path) -> None:
+    """Two runs, of which one has a serial number and a correction."""
+    folder.mkdir()
+    runs = [made_up_run(number, FIRST_DAY, Random(number)) for number in range(2)]
+    add_runs(folder / "runs.sqlite", runs)
+    with closing(Store(folder / "runs.sqlite")) as store, store.transaction():
+        store.set_serial(runs[0]["id"], "unit 7")
+        missed = [{"kind": "skipped", "step": runs[0]["steps"][0]["step"]}]
+        store.review_run(runs[0]["id"], {"result": "mistake", "missed": missed})
+
+
 def main(folder: Path) -> None:
     folder.mkdir(parents=True)
     write_data(folder / "data")
@@ -109,6 +141,8 @@ def main(folder: Path) -> None:
     (folder / "snapshot.bin").write_bytes(stream.snapshot())
     write_sensor_formats(folder / "sensor")
     write_video_formats(folder / "video")
+    write_core_extractors(folder / "pictures")
+    write_run_database(folder / "station")
 
 
 if __name__ == "__main__":

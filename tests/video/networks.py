@@ -15,14 +15,14 @@ from estanet_train.extract.motion_graph import MOVING_PATCHES, motion_graph
 from tests.support import make_model
 
 
-def small_transformer(width=48, heads=2, patches=32):
+def small_transformer(width=48, heads=2, patches=32, side=140):
     """Its description, its fp32 graph, and its extractor.bin."""
     torch.manual_seed(0)
     sizes = {"hidden_size": width, "num_hidden_layers": 2, "num_attention_heads": heads}
     model = hf.Dinov2Model(hf.Dinov2Config(**sizes, image_size=70, patch_size=14)).eval()
     for parameter in model.parameters():
         parameter.detach().add_(0.1 * torch.randn_like(parameter))
-    preprocessing = replace(MOVING_PATCHES, patches=patches)
+    preprocessing = replace(MOVING_PATCHES, patches=patches, height=side, width=side)
     description = Description("dinov2-motion", 1, width, preprocessing, "ab" * 32)
     graph = motion_graph(model, preprocessing)
     return description, graph, motion_file(description, graph)
@@ -46,12 +46,12 @@ def small_student(features=37, height=30, width=41, channels=(24, 32, 19), weigh
     return description, layers, student_file(description, (1, 3), layers)
 
 
-def seeing_bundle(folder, make=small_student):
+def seeing_bundle(folder, make=small_student, hidden=45):
     """A bundle with a random detector, and no graph of its extractor."""
     description, _, file = make()
     folder.mkdir(parents=True, exist_ok=True)
     (folder / CORE_FILE).write_bytes(file)
     details = {"extractor": description.to_json() | {"form": "int8"}}
-    model = make_model(Shape(description.features, 21, 45, 5))
+    model = make_model(Shape(description.features, hidden // 2, hidden, 5))
     write_bundle(folder, *model, "int8", details=details)
     return folder

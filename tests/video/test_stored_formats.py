@@ -8,9 +8,10 @@ from tests.support import ROOT, call, succeeded
 from tests.video.support import read_rows, scene
 
 VERSIONS = sorted((ROOT / "tests/fixtures").glob("v*/video"))
-pytestmark = pytest.mark.parametrize("stored", VERSIONS, ids=lambda path: path.parent.name)
+each_version = pytest.mark.parametrize("stored", VERSIONS, ids=lambda path: path.parent.name)
 
 
+@each_version
 def test_stored_snapshot_resumes_with_its_images(stored):
     model = estanet.load(stored / "bundle", "native")
     resumed, whole = model.stream((stored / "snapshot.bin").read_bytes()), model.stream()
@@ -20,6 +21,7 @@ def test_stored_snapshot_resumes_with_its_images(stored):
     assert got.score == pytest.approx(wanted.score, abs=1e-5)
 
 
+@each_version
 def test_stored_data_and_checkpoint_still_give_the_extractor(stored, tmp_path):
     succeeded(call("estanet-train", stored / "data", "-o", tmp_path / "new", "--epochs", 1))
     for checkpoint in (tmp_path / "new", stored / "checkpoint"):
@@ -33,3 +35,12 @@ def test_stored_data_and_checkpoint_still_give_the_extractor(stored, tmp_path):
         assert steps[0] == steps[1]
         # Version 2's features came from another scaler, whose rounding settled ties among patches.
         np.testing.assert_allclose(*scores, atol=3e-3 if stored.parent.name == "v2" else 1e-3)
+
+
+@pytest.mark.parametrize("stored", sorted((ROOT / "tests/fixtures").glob("v*/pictures/*")))
+def test_a_stored_extractor_of_the_core_gives_the_scores_of_its_day(stored):
+    model, then = estanet.load(stored / "bundle"), np.load(stored / "scores.npy")
+    for first, snapshot in ((0, None), (3, (stored / "snapshot.bin").read_bytes())):
+        stream, seconds = model.stream(snapshot), range(first, 6)
+        scores = [stream.step_image(scene(second)).score for second in seconds]
+        np.testing.assert_allclose(scores, then[seconds], atol=1e-5)
