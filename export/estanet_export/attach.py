@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from estanet.backends.onnxruntime import CpuFunction
 from estanet.errors import EstanetError, InputError
 from estanet.spec import PRECISIONS
 from estanet.video.capture.file import VideoFile
@@ -17,7 +18,7 @@ from estanet.video.features.description import (
     INT8_GRAPH,
     Description,
 )
-from estanet.video.features.extractor import CpuFunction, Extractor, core_extractor, usual_threads
+from estanet.video.features.extractor import Extractor, core_extractor, usual_threads
 from estanet_export.backbone_forms import is_convolutional, to_fp16, to_int8
 from estanet_export.core_extractor import motion_file
 from estanet_export.in_memory import InMemoryModel

@@ -11,15 +11,15 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from estanet.backends import open_backend
+from estanet.backends.bundled_extractor import BundledExtractor
 from estanet.backends.protocol import Backend
 from estanet.bundle import Bundle
 from estanet.errors import BundleError, InputError
+from estanet.image_history import ImageHistory
 from estanet.spec import Spec, check_range
 from estanet.stream import Stream, step_together
 from estanet.task_graph import TaskGraph
 from estanet.verdict import Verdict
-from estanet.video.features.bundled import BundledExtractor
-from estanet.video.features.history import ImageHistory
 
 
 def load(path: str | os.PathLike[str], backend: str = "auto", threads: int = 1) -> "Model":

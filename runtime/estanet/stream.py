@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from estanet.backends.protocol import Backend, Runner
 from estanet.errors import InputError, SnapshotError, StreamBusyError
+from estanet.image_history import ImageHistory
 from estanet.io.arrays import FLOAT32, as_frame, as_frames
 from estanet.spec import DETECTORS, Spec
 from estanet.verdict import ROW, Alert, RawRun, Reporter, Run, Timeline, Verdict
-from estanet.video.features.history import ImageHistory
 
 _LONGEST_HOLD = 2.0  # seconds that one image may stand for; more is a gap
 _BUSY = "the stream is in use; give each thread its own stream"

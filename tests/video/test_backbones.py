@@ -11,7 +11,8 @@ from onnx import TensorProto
 from PIL import Image
 
 from estanet import InputError
-from estanet.video.features.extractor import CpuFunction, Extractor
+from estanet.backends.onnxruntime import CpuFunction
+from estanet.video.features.extractor import Extractor
 from estanet_train.extract.backbone import export_backbone
 from tests.support import assert_refused, call, succeeded
 from tests.video.support import SIDE, backbone_weights, extract, write_backbone

@@ -6,7 +6,8 @@ import torch
 from PIL import Image
 
 from estanet import _core
-from estanet.video.features.extractor import CpuFunction, Extractor, core_extractor
+from estanet.backends.onnxruntime import CpuFunction
+from estanet.video.features.extractor import Extractor, core_extractor
 from estanet_train.extract.motion_graph import MOVING_PATCHES
 from estanet_train.extract.samples import made_clips
 from tests.video.networks import small_student, small_transformer

@@ -11,9 +11,9 @@ import transformers as hf
 from PIL import Image
 
 import estanet
+from estanet.backends.onnxruntime import CpuFunction
 from estanet.video import pictures
 from estanet.video.capture.picture import Picture
-from estanet.video.features.extractor import CpuFunction
 from estanet.video.features.region import as_region
 from estanet_export.backbone_forms import to_fp16, to_int8
 from estanet_train.extract.augment import Change, changed_clips

@@ -12,7 +12,7 @@ from tests.support import succeeded
 
 SCRIPT = """
 import sys, numpy
-from estanet.video.features.extractor import CpuFunction
+from estanet.backends.onnxruntime import CpuFunction
 print(CpuFunction(open(sys.argv[1], "rb").read(), 1)(numpy.ones((4, 64), "f4")).min())
 """
 

@@ -16,11 +16,11 @@ import pytest
 
 from estanet import Alert, Run, Stream, load
 from estanet.cli.outputs import Outputs, reporting
+from estanet.drawing.film import filming
+from estanet.drawing.overlay import draw_verdict, progress_text
 from estanet.io import fonts
 from estanet.io.fonts import fonts_for
 from estanet.video.capture.picture import Picture
-from estanet.video.drawing.film import filming
-from estanet.video.drawing.overlay import draw_verdict, progress_text
 from tests.fonts import write_font
 from tests.support import assert_refused, call, program, succeeded
 from tests.video.support import read_rows, scene, write_video

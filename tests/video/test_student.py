@@ -9,9 +9,9 @@ import pytest
 import torch
 
 import estanet
+from estanet.backends.onnxruntime import CpuFunction
 from estanet.bundle import Bundle
 from estanet.video.capture.file import VideoFile
-from estanet.video.features.extractor import CpuFunction
 from estanet.video.features.preprocessing import Preprocessing
 from estanet_bench.accuracy import camera_motion
 from estanet_export.student import design, training, views

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from estanet import Run
+from estanet.drawing.plot import RED, class_colours, run_colour, run_summary
 from estanet.io.arrays import Array
-from estanet.io.plot import RED, class_colours, run_colour, run_summary
 from estanet.io.text import clock, for_terminal
 from estanet.spec import DETECTORS, Spec, background_of
 from estanet_bench.accuracy.outcome import Outcome

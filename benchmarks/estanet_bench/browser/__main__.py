@@ -22,9 +22,9 @@ import estanet
 from estanet.bundle import Bundle
 from estanet.cli import command
 from estanet.errors import InputError
+from estanet.io.arrays import Pixels
 from estanet.video.capture.file import VideoFile
 from estanet.video.features.description import CORE_FILE, Description
-from estanet.video.features.preprocessing import Pixels
 from estanet_bench.browser.chromium import CHROMIUM, chromium, served
 from estanet_bench.tables import Table, number
 from estanet_export.backbone_forms import to_int8

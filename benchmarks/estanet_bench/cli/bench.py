@@ -66,7 +66,7 @@ def bench(
     if len(bundles or ()) > 1:
         raise InputError("only --video times several bundles; give one")
     bundle = bundles[0] if bundles else None
-    from estanet.io.plot import check_picture_path
+    from estanet.drawing.plot import check_picture_path
     from estanet_bench.speed.benchmark import GRAPH_BACKENDS, Options, benchmark
     from estanet_bench.speed.chart import draw_chart
     from estanet_bench.speed.paper_table import add_engine_sizes, add_extractor, find_extractor

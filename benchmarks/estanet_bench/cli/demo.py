@@ -18,7 +18,7 @@ def demo(
     """Trains, exports, and streams and draws a synthetic shift with planted mistakes."""
     import estanet
     from estanet.cli.outputs import alert_line
-    from estanet.io.plot import plot_timeline, run_summary
+    from estanet.drawing.plot import plot_timeline, run_summary
     from estanet_bench.accuracy.outcome import stream_recording
     from estanet_bench.demo import synthetic
     from estanet_export.exporter import export

@@ -10,15 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from estanet import __version__
+from estanet.backends.bundled_extractor import BundledExtractor
 from estanet.bundle import MANIFEST, Bundle, write_manifest
 from estanet.errors import BundleError, InputError
 from estanet.extras import require
+from estanet.io.arrays import Pixels
 from estanet.io.atomic import replacing
 from estanet.io.user_cache import user_cache
 from estanet.spec import Shape, Spec
-from estanet.video.features.bundled import BundledExtractor
 from estanet.video.features.description import GRAPH, INT8_GRAPH, Description
-from estanet.video.features.preprocessing import Pixels
 
 log = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from estanet.io.plot import label, new_figure, save_figure
+from estanet.drawing.plot import label, new_figure, save_figure
 from estanet_bench.speed.report import measured, setting
 
 

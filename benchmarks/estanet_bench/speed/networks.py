@@ -6,12 +6,12 @@ from itertools import cycle
 
 import numpy as np
 
-from estanet.io.arrays import Array
+from estanet.io.arrays import Array, Pixels
 from estanet.video.capture.picture import Picture
 from estanet.video.features.clips import ClipMemory
 from estanet.video.features.description import Description
 from estanet.video.features.extractor import Extractor
-from estanet.video.features.preprocessing import Pixels, Preprocessing
+from estanet.video.features.preprocessing import Preprocessing
 from estanet_bench.speed.extractor_peers import ONNX_RUNTIME, Peer, open_peers
 from estanet_bench.speed.picture_path import timer_over
 from estanet_bench.speed.timing import Timer

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from estanet.video.features.preprocessing import MAX_FRAMES, Pixels, Preprocessing
+from estanet.io.arrays import Pixels
+from estanet.video.features.preprocessing import MAX_FRAMES, Preprocessing
 
 TINY = "tiny"
 HEIGHT, WIDTH = 96, 128

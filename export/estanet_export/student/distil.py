@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from estanet.backends.onnxruntime import CpuFunction
 from estanet.errors import InputError
 from estanet.io.arrays import Floats
-from estanet.video.features.extractor import CpuFunction, Extractor, core_extractor, usual_threads
+from estanet.video.features.extractor import Extractor, core_extractor, usual_threads
 from estanet_export.alerts.learn import learn_alerts
 from estanet_export.attach import read_graph
 from estanet_export.core_extractor import student_file

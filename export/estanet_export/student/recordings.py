@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estanet.io.arrays import Pixels
 from estanet.video.capture.file import VideoFile
 from estanet.video.features.clips import ClipMemory
 from estanet.video.features.extractor import Extractor, usual_threads
-from estanet.video.features.preprocessing import Pixels, Preprocessing
+from estanet.video.features.preprocessing import Preprocessing
 from estanet_export.material import Material
 from estanet_export.student.footage import Take, extracted_frames, recording_of
 from estanet_train.data.dataset import Recording, copy_name

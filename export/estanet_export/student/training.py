@@ -9,8 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import mse_loss, softplus
 
-from estanet.io.arrays import Array, Floats
-from estanet.video.features.preprocessing import Pixels
+from estanet.io.arrays import Array, Floats, Pixels
 from estanet_export.core_extractor import Convolution
 from estanet_export.student.muon import Muon
 from estanet_export.student.network import Student

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from estanet.backends.bundled_extractor import BundledExtractor
+from estanet.backends.onnxruntime import CpuFunction
 from estanet.bundle import Bundle
 from estanet.io.arrays import Floats
-from estanet.video.features.bundled import BundledExtractor
 from estanet.video.features.description import GRAPH
-from estanet.video.features.extractor import CpuFunction, Extractor
+from estanet.video.features.extractor import Extractor
 
 # How far an image's features may be off, as a share of their length, by the extractor's form.
 FEATURE_TOLERANCES = {"fp32": 2e-3, "fp16": 5e-2, "int8": 0.45}

@@ -14,6 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from estanet.backends import GPU_BACKENDS, backend_module
+from estanet.backends.bundled_extractor import BundledExtractor
 from estanet.backends.check import Reference, compare_outputs
 from estanet.backends.extractor_check import check_extractor
 from estanet.backends.first_load import require_right
@@ -25,7 +26,6 @@ from estanet.bundle import CHECK, GRAPH, Bundle
 from estanet.errors import BackendError, BundleError, InputError
 from estanet.io.arrays import FLOAT32, Array, Floats
 from estanet.spec import DETECTORS, GRUS, STATES
-from estanet.video.features.bundled import BundledExtractor
 from estanet.video.features.description import GRAPH as EXTRACTOR
 
 log = logging.getLogger(__name__)

@@ -16,7 +16,7 @@ from estanet.backends.step_graph import GraphBackend
 from estanet.bundle import GRAPH, Bundle
 from estanet.errors import BackendError
 from estanet.extras import require
-from estanet.io.arrays import FLOAT32, Floats
+from estanet.io.arrays import FLOAT32, Array, Floats
 from estanet.spec import DETECTORS, GRUS, STATES, Shape
 
 _TRIAL = """
@@ -111,6 +111,20 @@ def cpu_session(graph: bytes, threads: int, *, fastest: bool = False) -> Any:
     if threads != 1:
         keep_in_children(session)
     return session
+
+
+class CpuFunction:
+    """An extractor's graph."""
+
+    def __init__(self, graph: bytes, threads: int) -> None:
+        self._session = cpu_session(graph, threads)
+        self._input = self._session.get_inputs()[0].name
+
+    def __call__(self, array: Array, /) -> Array:
+        return np.asarray(self._session.run(None, {self._input: array})[0])
+
+    def close(self) -> None:
+        del self._session
 
 
 class CpuNetwork:

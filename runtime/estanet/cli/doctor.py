@@ -24,10 +24,10 @@ def doctor(
 
     Exits 1 if a backend that starts cannot run the bundle, or disagrees with PyTorch.
     """
-    from estanet.backends.bug_report import BugReport
     from estanet.backends.check import Reference
-    from estanet.backends.doctor import choice, examine, machine
     from estanet.bundle import Bundle
+    from estanet.cli.bug_report import BugReport
+    from estanet.cli.diagnosis import choice, examine, machine
 
     report = BugReport(report_file) if report_file else None
 

@@ -48,7 +48,7 @@ def graph(
 
 
 def _draw(tasks: "TaskGraph", notes: dict[str, str], path: Path) -> None:
-    from estanet.io.plot import label, new_figure, save_figure
+    from estanet.drawing.plot import label, new_figure, save_figure
 
     layers = tasks.layers() + [list(tasks.forbidden)] * bool(tasks.forbidden)
     widest = max(map(len, layers), default=1)

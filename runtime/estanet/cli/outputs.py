@@ -16,14 +16,14 @@ from typing import TextIO
 import numpy as np
 
 from estanet.cli.status import Status
+from estanet.drawing.film import Film, Seen, check_video_path, filming
+from estanet.drawing.plot import check_picture_path, plot_timeline
 from estanet.errors import InputError
 from estanet.io.atomic import descriptor_of, open_in_place, replacing
-from estanet.io.plot import check_picture_path, plot_timeline
 from estanet.io.text import clock, for_csv, for_terminal
 from estanet.spec import DETECTORS, Spec
 from estanet.verdict import RUN_KINDS, Alert, Run, Verdict
 from estanet.video.capture.picture import Picture
-from estanet.video.drawing.film import Film, Seen, check_video_path, filming
 
 log = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ import unicodedata
 from collections import deque
 from contextlib import suppress
 
+from estanet.drawing.overlay import progress_text
 from estanet.io.text import clock, for_terminal
 from estanet.spec import Spec
 from estanet.verdict import Verdict
-from estanet.video.drawing.overlay import progress_text
 
 _ERASE = "\r\x1b[K"
 _INTERVAL = 0.1  # seconds between redraws

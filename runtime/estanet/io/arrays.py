@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from estanet.errors import InputError
 
 Floats = NDArray[np.float32]
+Pixels = NDArray[np.uint8]
 Array = NDArray[Any]
 
 FLOAT32 = np.dtype(np.float32)

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from estanet.io.arrays import Pixels
 from estanet.video.capture.picture import Picture
-from estanet.video.features.preprocessing import Pixels
 
 _ROWS, _COLUMNS, _SIDE = 18, 32, 3  # cells, each the mean of 3x3 pixels spread over it
 _MARGIN = 1 / 8  # of the height, at the top and the bottom, where cameras write the time

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from estanet.errors import EstanetError, InputError
+from estanet.io.arrays import Pixels
 from estanet.model import extractor_of
 from estanet.station import jpeg, records
 from estanet.station.blank import is_blank
@@ -19,7 +20,6 @@ from estanet.station.version import Version
 from estanet.station.video.footage import Footage
 from estanet.verdict import KINDS
 from estanet.video.capture.picture import Picture
-from estanet.video.features.preprocessing import Pixels
 from estanet.video.features.region import Region
 
 log = logging.getLogger(__name__)

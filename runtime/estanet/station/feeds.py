@@ -12,13 +12,13 @@ from contextlib import closing, suppress
 from typing import Any, TypeVar
 
 from estanet.errors import EstanetError, InputError
+from estanet.io.arrays import Pixels
 from estanet.station import jpeg
 from estanet.station.camera import NO_NEWS, Camera, ModelError
 from estanet.station.records import Record
 from estanet.video import pictures
 from estanet.video.capture.decoding import frames_until
 from estanet.video.capture.picture import Picture
-from estanet.video.features.preprocessing import Pixels
 
 log = logging.getLogger(__name__)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from estanet import Alert, Run, Verdict
+from estanet.io.arrays import Pixels
 from estanet.station import records
 from estanet.station.outlets import Outlets
 from estanet.station.records import Record, new_id, wall_time
@@ -12,7 +13,6 @@ from estanet.station.version import Version
 from estanet.station.video.footage import Clip, Footage
 from estanet.verdict import RUN_KINDS
 from estanet.video.capture.picture import Picture
-from estanet.video.features.preprocessing import Pixels
 from estanet.video.features.region import Region
 
 _BETWEEN_DRAFTS = 5.0  # seconds; a new step or alert is stored at once

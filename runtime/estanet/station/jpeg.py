@@ -6,8 +6,8 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from estanet.errors import InputError
+from estanet.io.arrays import Pixels
 from estanet.video.capture.picture import Picture
-from estanet.video.features.preprocessing import Pixels
 
 _MOST_PIXELS = 25_000_000  # a small file can claim a huge picture
 _LONGEST_SIDE = 960  # of what is shown and stored

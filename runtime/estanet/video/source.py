@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from typing import TYPE_CHECKING
 
+from estanet.io.arrays import Pixels
 from estanet.spec import check_range
 from estanet.video.capture.address import Source, parse_source
 from estanet.video.capture.decoding import OnPacket, check_fps
@@ -13,7 +14,6 @@ from estanet.video.capture.file import open_file
 from estanet.video.capture.live import Receiver, live_pictures
 from estanet.video.capture.picture import Picture
 from estanet.video.capture.pipe import pipe_pictures
-from estanet.video.features.preprocessing import Pixels
 
 if TYPE_CHECKING:
     from estanet import Stream, Verdict

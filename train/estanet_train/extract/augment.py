@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image
 
+from estanet.io.arrays import Pixels
 from estanet.video.capture.picture import Picture
 from estanet.video.features.clips import ClipMemory
-from estanet.video.features.preprocessing import Pixels, Preprocessing
+from estanet.video.features.preprocessing import Preprocessing
 
 _SECONDS = 3  # between changes, so that one copy holds many views
 _MARGIN = 0.5  # of the box's side, around it; a change reaches no further

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import onnx
 
+from estanet.backends.onnxruntime import CpuFunction
 from estanet.bundle import file_checksum
 from estanet.errors import InputError, MissingExtraError
 from estanet.spec import MAX_WIDTH
 from estanet.video.features.description import Description
-from estanet.video.features.extractor import CpuFunction
 from estanet.video.features.preprocessing import Preprocessing
 from estanet.video.features.region import WHOLE, Region
 from estanet_train.extract.processor import PROCESSOR_FILE

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from estanet.backends.onnxruntime import CpuFunction
 from estanet.bundle import file_checksum
 from estanet.errors import InputError
 from estanet.io.array_files import read_table
@@ -23,7 +24,7 @@ from estanet.video.capture.decoding import frames_before
 from estanet.video.capture.file import VideoFile
 from estanet.video.capture.frame_folder import numbered_pictures
 from estanet.video.features.description import Description
-from estanet.video.features.extractor import CpuFunction, Extractor
+from estanet.video.features.extractor import Extractor
 from estanet_train.extract.augment import changed_clips
 from estanet_train.extract.samples import clips_of, made_clips
 from estanet_train.progress import Progress

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from PIL import Image, ImageDraw
 
+from estanet.drawing.lettering import lettering_for
 from estanet.io.text import for_terminal
 from estanet.video.capture.picture import Picture
-from estanet.video.drawing.lettering import lettering_for
 
 TILE_HEIGHT = 140
 _WIDTH, _GAP, _TEXT = 1500, 12, 14  # pixels

@@ -8,11 +8,11 @@ from fractions import Fraction
 import av
 import numpy as np
 
+from estanet.io.arrays import Pixels
 from estanet.station import jpeg
 from estanet.station.video.mp4 import TICKS, Piece, Track
 from estanet.video.capture.decoding import open_input
 from estanet.video.capture.picture import Picture
-from estanet.video.features.preprocessing import Pixels
 
 _LONGEST_SIDE = 1280
 _OPTIONS = {"preset": "ultrafast", "tune": "zerolatency", "crf": "23"}

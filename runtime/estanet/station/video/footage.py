@@ -10,11 +10,11 @@ from typing import Any
 
 import av
 
+from estanet.io.arrays import Pixels
 from estanet.station.video.copier import Copier
 from estanet.station.video.encoder import Encoder, size_for
 from estanet.station.video.mp4 import TICKS, Piece
 from estanet.video.capture.picture import Picture
-from estanet.video.features.preprocessing import Pixels
 
 log = logging.getLogger(__name__)
 

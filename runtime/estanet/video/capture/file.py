@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from estanet.errors import InputError
 from estanet.extras import require
+from estanet.io.arrays import Pixels
 from estanet.io.text import clock
 from estanet.video.capture.address import Source, checked_rate
 from estanet.video.capture.decoding import (
@@ -28,7 +29,6 @@ from estanet.video.capture.decoding import (
 from estanet.video.capture.frame_folder import FrameFolder, frame_files
 from estanet.video.capture.picture import Picture, is_untagged_hd
 from estanet.video.capture.sampling import Sampler, decoded_ahead
-from estanet.video.features.preprocessing import Pixels
 
 if TYPE_CHECKING:
     from av import Packet

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from estanet.errors import InputError
 from estanet.extras import require
+from estanet.io.arrays import Pixels
 from estanet.video.capture.address import STDIN, Source, parse_source
 from estanet.video.capture.connection import connect, ways_in
 from estanet.video.capture.decoding import (
@@ -27,7 +28,6 @@ from estanet.video.capture.pipe import raw_format
 from estanet.video.capture.playout import Playout, arrivals
 from estanet.video.capture.sampling import Sampler
 from estanet.video.capture.tls import check_certificate
-from estanet.video.features.preprocessing import Pixels
 
 if TYPE_CHECKING:
     from av import VideoStream

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estanet import _core
-from estanet.video.features.preprocessing import Pixels, Preprocessing
+from estanet.io.arrays import Pixels
+from estanet.video.features.preprocessing import Preprocessing
 
 
 class ClipMemory:

@@ -6,29 +6,14 @@ from typing import Protocol
 import numpy as np
 
 from estanet import _core
-from estanet.io.arrays import FLOAT32, Array, Floats, as_frame
+from estanet.io.arrays import FLOAT32, Array, Floats, Pixels, as_frame
 from estanet.video.features.description import Description
-from estanet.video.features.preprocessing import Pixels
 from estanet.video.features.region import Region
 
 
 class Function(Protocol):
     def __call__(self, array: Array, /) -> Array: ...
     def close(self) -> None: ...
-
-
-class CpuFunction:
-    def __init__(self, graph: bytes, threads: int) -> None:
-        from estanet.backends.onnxruntime import cpu_session  # not at every model's load
-
-        self._session = cpu_session(graph, threads)
-        self._input = self._session.get_inputs()[0].name
-
-    def __call__(self, array: Array, /) -> Array:
-        return np.asarray(self._session.run(None, {self._input: array})[0])
-
-    def close(self) -> None:
-        del self._session
 
 
 class Extractor:

@@ -4,18 +4,16 @@ import struct
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from estanet import _core
 from estanet.errors import InputError
 from estanet.extras import require
-from estanet.io.arrays import FLOAT32, Array
+from estanet.io.arrays import FLOAT32, Array, Pixels
 from estanet.spec import check_range
 from estanet.video.capture.picture import Box, Picture
 from estanet.video.features.planes import Planes, as_levels, planes_of
 from estanet.video.features.region import WHOLE, Region
-
-Pixels = NDArray[np.uint8]
 
 # The order of an input's axes, after the batch: time, channel, height, width.
 LAYOUTS = ("CHW", "HWC", "TCHW", "CTHW", "THWC")

@@ -8,6 +8,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from estanet import _core
+from estanet.backends.onnxruntime import CpuFunction
 from estanet.bundle import MANIFEST, Bundle
 from estanet.errors import BundleError, InputError
 from estanet.io.arrays import Floats
@@ -18,7 +19,7 @@ from estanet.video.features.description import (
     INT8_GRAPH,
     Description,
 )
-from estanet.video.features.extractor import CpuFunction, Extractor, Function, core_without_network
+from estanet.video.features.extractor import Extractor, Function, core_without_network
 from estanet.video.features.region import Region
 
 _CPU_BACKENDS = ("native", "onnxruntime")

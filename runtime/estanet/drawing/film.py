@@ -6,14 +6,14 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from estanet.drawing.overlay import draw_verdict
 from estanet.errors import InputError
 from estanet.extras import require
+from estanet.io.arrays import Pixels
 from estanet.io.atomic import open_in_place, replacing
 from estanet.spec import Spec
 from estanet.verdict import Alert, Verdict
 from estanet.video.capture.picture import Box, Picture
-from estanet.video.drawing.overlay import draw_verdict
-from estanet.video.features.preprocessing import Pixels
 
 Seen = Callable[[int, int], Box]  # the part that the model sees, of a picture so wide and high
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from estanet.drawing.lettering import Lettering, lettering_for
 from estanet.extras import require
+from estanet.io.arrays import Pixels
 from estanet.io.text import clock, for_terminal
 from estanet.spec import DETECTORS, Spec
 from estanet.verdict import Alert, Verdict
 from estanet.video.capture.picture import Box
-from estanet.video.drawing.lettering import Lettering, lettering_for
-from estanet.video.features.preprocessing import Pixels
 
 _WHITE, _AMBER = (255, 255, 255), (255, 200, 80)
 _SHADE, _RED = (0, 0, 0, 160), (200, 30, 30, 220)

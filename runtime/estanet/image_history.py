@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from estanet import _core
+from estanet.backends.bundled_extractor import BundledExtractor
 from estanet.errors import InputError
 from estanet.io.arrays import Floats
-from estanet.video.features.bundled import BundledExtractor
 from estanet.video.features.region import as_region
 
 MAGIC = b"ESTANETV"  # starts a snapshot that holds either

@@ -1,0 +1,1 @@
+"""Draws verdicts: on pictures, as a video, and as a plot."""

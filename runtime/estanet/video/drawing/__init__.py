@@ -1,1 +1,0 @@
-"""Draws verdicts on pictures, and writes them as a video."""
