@@ -68,6 +68,7 @@ MOVED = {
     "estanet_bench.speed.subject": "estanet_bench.speed.workload",
     "estanet_bench.synthetic": "estanet_bench.demo.synthetic",
     "estanet_export.alerts.levels": "estanet_export.alerts.task",
+    "estanet_export.alerts.small_network": "estanet_export.alerts.recurrent",
     "estanet_export.cli.extract": "estanet_train.cli.extract",
     "estanet_export.draft": "estanet_export.in_memory",
     "estanet_export.extract": "estanet_train.extract",
