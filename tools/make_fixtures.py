@@ -19,6 +19,7 @@ import numpy as np
 import estanet
 from estanet.io.atomic import write_text
 from estanet.station.store import Store
+from estanet.station.teach.site import Site
 from estanet_bench.station.history import FIRST_DAY, add_runs, made_up_run
 from estanet_export.alerts.learn import learn_alerts
 from estanet_export.exporter import export
@@ -77,10 +78,10 @@ def write_video_formats(folder: Path) -> None:
 
 
 def write_sensor_formats(folder: Path) -> None:
-    """A bundle whose probe has a small network, and a snapshot from the middle of a shift."""
+    """A bundle whose probe has a GRU, and a snapshot from the middle of a shift."""
     random = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as scratch:
-        runs = [sensor.perform(random, shake=(25, 30)) for _ in range(4)]
+        runs = [sensor.perform(random, shake=(25, 30)) for _ in range(24)]
         shutil.copytree(sensor.learn(Path(scratch), runs), folder / "bundle")
     plans = (range(5), (0, 1, 3, 4), range(5))
     frames = np.concatenate([sensor.perform(random, plan, shake=(25, 30))[0] for plan in plans])
@@ -143,6 +144,7 @@ def main(folder: Path) -> None:
     write_video_formats(folder / "video")
     write_core_extractors(folder / "pictures")
     write_run_database(folder / "station")
+    Site(folder / "station").change_settings(steps=["one", "two"], region=(0.1, 0, 0.9, 1))
 
 
 if __name__ == "__main__":

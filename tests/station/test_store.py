@@ -173,3 +173,13 @@ def test_a_wrong_file_is_refused_and_left_alone(tmp_path):
         with pytest.raises(InputError, match=words):
             Store(path)
         assert path.read_bytes() == before
+
+
+def test_a_stored_database_of_version_2_keeps_its_serial_and_its_correction(tmp_path):
+    path = shutil.copy(ROOT / "tests/fixtures/v3/station/runs.sqlite", tmp_path / "runs.sqlite")
+    Store(path).close()
+    found = {
+        (run["serial"], run["result"], run["model_result"])
+        for run in History(path).runs(Filter(), 9)
+    }
+    assert found == {("unit 7", "mistake", "correct"), (None, "correct", "correct")}

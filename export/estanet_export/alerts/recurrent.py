@@ -53,11 +53,14 @@ def mean_sections(networks: Sequence[Recurrent], share: float) -> dict[str, byte
         return np.concatenate([state[name] for state in states], axis)
 
     share /= len(networks)
-    layers = {
+    layers: dict[str, tuple[Array, Array]] = {
         "embedding": (networks[0].gain * stacked("embedding.weight"), stacked("embedding.bias")),
         "input": (stacked("gru.weight_ih_l0"), stacked("gru.bias_ih_l0")),
         "recurrent": (stacked("gru.weight_hh_l0"), stacked("gru.bias_hh_l0")),
-        "head": (share * stacked("head.weight", 1), share * sum(s["head.bias"] for s in states)),
+        "head": (
+            share * stacked("head.weight", 1),
+            share * np.sum([s["head.bias"] for s in states], 0),
+        ),
     }
     return {f"probe.{name}": pack_matrix(*layer, "fp16") for name, layer in layers.items()}
 

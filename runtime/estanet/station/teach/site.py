@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 _SPARED_BYTES = 100e6  # of the disk, which videos must leave for runs and labels
 _COMMANDS = ("label", "extract", "train", "export")
+_FORMAT_VERSION = 1  # of teach.json
 _NEW_CONFIG = """\
 # Made by estanet-serve --teach, which changes only `bundle`. docs/station.md explains each key.
 cameras:
@@ -82,7 +83,8 @@ class Site:
 
     def change_settings(self, **changes: object) -> None:
         with self.lock:
-            text = json.dumps(self._written() | changes, indent=1, ensure_ascii=False)
+            values = {"format_version": _FORMAT_VERSION} | self._written() | changes
+            text = json.dumps(values, indent=1, ensure_ascii=False)
             write_text(self.settings_file, f"{text}\n")
 
     def name_bundle(self, bundle: Path) -> None:
@@ -134,6 +136,10 @@ class Site:
         written = read_json(file) if file.exists() else {}
         if not isinstance(written, dict):
             raise InputError(f'{file} must hold a table, such as {{"backbone": "dinov2-small"}}')
+        if written.pop("format_version", _FORMAT_VERSION) != _FORMAT_VERSION:
+            raise InputError(
+                f"{file} has a format version that this release lacks; upgrade estanet"
+            )
         values = known_keys(written, dict.fromkeys(Settings.__annotations__, ()), file)
         options, size = values.get("options", {}), values.get("video_megabytes", 1)
         has_options = isinstance(options, dict) and set(options) <= set(_COMMANDS)
