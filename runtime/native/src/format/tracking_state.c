@@ -52,7 +52,8 @@ static bool is_sound_alert(const Task *task, const estanet_alert *alert) {
 static bool revive_runs(const Task *task, Runs *runs, int64_t now) {
     const Judge *judge = &runs->judge;
     if (!within(runs->tracker.now.count, 1, MOST_PLACES) || !within(runs->state.earlier, 0, now) ||
-        !within(judge->state.alert_count, 0, judge->most_alerts) || runs->state.opened < 0 || runs->state.gap_end < 0)
+        !within(judge->state.alert_count, 0, judge->most_alerts) || runs->state.opened < 0 ||
+        runs->state.gap_end < 0)
         return false;
     for (int i = 0; i < runs->tracker.now.count; i++)
         if (!is_sound_place(task, &runs->tracker, i, now)) return false;
