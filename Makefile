@@ -9,7 +9,7 @@ NATIVE := $(shell find runtime/native -type f)
 PYTHON_FILES := $(shell find runtime/estanet train export benchmarks tests/installed -name '*.py')
 C_FILES := $(shell find runtime tests/native examples/c -name '*.[ch]' -o -name '*.cpp')
 
-.PHONY: demo station web test test-slow test-web test-pythons test-windows windows-wheel lint \
+.PHONY: demo station web test test-slow test-real test-web test-pythons test-windows windows-wheel lint \
 	install fuzz check-gpu-api
 
 demo: install
@@ -26,7 +26,10 @@ test: install .venv/rtx
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m 'not slow'
 
 test-slow: install .venv/rtx web
-	$(BIN)/pytest -n 2 --dist loadfile -m slow
+	$(BIN)/pytest -n 2 --dist loadfile -m slow --ignore tests/real
+
+test-real: install
+	$(BIN)/pytest -n 2 --dist loadfile tests/real
 
 test-web: install web
 	$(BIN)/pytest tests/web

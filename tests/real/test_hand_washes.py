@@ -9,7 +9,7 @@ import estanet
 from tests.real.commands import evaluate, export
 from tests.support import SHARED, needs_shared
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.slow]
 
 WASHES = SHARED / "handwash-features"
 

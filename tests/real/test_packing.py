@@ -11,7 +11,7 @@ from estanet_train.weights import random_weights
 from tests.real.commands import evaluate, export
 from tests.support import SHARED, needs_shared
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.slow]
 
 PACKING = SHARED / "packing"
 
@@ -41,7 +41,7 @@ def test_the_figures_of_the_manual_hold(results):
     assert kinds["one step cut"]["order"] >= 68 and kinds["one step repeated"]["order"] >= 85
 
 
-@pytest.mark.xfail(reason="the probe confuses two steps in this shift; see docs/accuracy.md")
+@pytest.mark.xfail(strict=True, reason="the probe confuses two steps; see docs/accuracy.md")
 def test_the_figures_of_release_2_hold(results):
     runs, cuts = results["runs"], results["edits"]["kinds"]["one step cut"]
     assert runs["current_accuracy"] >= 82 and runs["with_alerts"]["unlabelled"]["alerted"] <= 1
