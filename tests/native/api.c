@@ -11,12 +11,6 @@
 static size_t width;
 static float *frames;
 
-static estanet_stream *new_stream(const estanet_model *model) {
-    estanet_stream *stream;
-    CHECK(estanet_stream_new(model, &stream) == ESTANET_OK);
-    return stream;
-}
-
 static const estanet_verdict *feed(estanet_stream *stream, int first, int last) {
     const estanet_verdict *verdict = NULL;
     for (int t = first; t < last; t++) {
@@ -24,18 +18,6 @@ static const estanet_verdict *feed(estanet_stream *stream, int first, int last) 
         CHECK(verdict->frame == t);
     }
     return verdict;
-}
-
-static File snapshot(estanet_stream *stream) {
-    File file = {malloc(estanet_snapshot_size(stream)), estanet_snapshot_size(stream)};
-    CHECK(estanet_snapshot(stream, file.bytes, file.size) == ESTANET_OK);
-    return file;
-}
-
-static void check_same(estanet_stream *a, estanet_stream *b) {
-    File one = snapshot(a), other = snapshot(b);
-    CHECK(one.size == other.size && memcmp(one.bytes, other.bytes, one.size) == 0);
-    free(one.bytes), free(other.bytes);
 }
 
 /* Called inside estanet_run, so the stream is in use. */

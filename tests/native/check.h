@@ -35,3 +35,21 @@ static inline File read_file(const char *folder, const char *name) {
     fclose(stream);
     return file;
 }
+
+static inline estanet_stream *new_stream(const estanet_model *model) {
+    estanet_stream *stream;
+    CHECK(estanet_stream_new(model, &stream) == ESTANET_OK);
+    return stream;
+}
+
+static inline File snapshot(estanet_stream *stream) {
+    File file = {malloc(estanet_snapshot_size(stream)), estanet_snapshot_size(stream)};
+    CHECK(estanet_snapshot(stream, file.bytes, file.size) == ESTANET_OK);
+    return file;
+}
+
+static inline void check_same(estanet_stream *a, estanet_stream *b) {
+    File one = snapshot(a), other = snapshot(b);
+    CHECK(one.size == other.size && memcmp(one.bytes, other.bytes, one.size) == 0);
+    free(one.bytes), free(other.bytes);
+}

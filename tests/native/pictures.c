@@ -1,7 +1,6 @@
 /* The promises of estanet_step_picture, on the bundle in argv[1], with argv[2] pictures of random
  * shapes. Prints the logits after a fixed film. */
 #include <math.h>
-#include <stdbool.h>
 
 #include "check.h"
 
@@ -11,25 +10,6 @@
 #define HEIGHT 67
 
 static int below(int limit) { return (int)((noise() + 1) * 1e6f) % limit; }
-
-static estanet_stream *new_stream(const estanet_model *model) {
-    estanet_stream *stream;
-    CHECK(estanet_stream_new(model, &stream) == ESTANET_OK);
-    return stream;
-}
-
-static File snapshot(estanet_stream *stream) {
-    File file = {malloc(estanet_snapshot_size(stream)), estanet_snapshot_size(stream)};
-    CHECK(estanet_snapshot(stream, file.bytes, file.size) == ESTANET_OK);
-    return file;
-}
-
-static bool are_equal(estanet_stream *one, estanet_stream *other) {
-    File a = snapshot(one), b = snapshot(other);
-    bool equal = a.size == b.size && memcmp(a.bytes, b.bytes, a.size) == 0;
-    free(a.bytes), free(b.bytes);
-    return equal;
-}
 
 /* A bar slides, rests, and then the camera pans; a dot blinks in a corner all along. */
 static estanet_picture film(int t) {
@@ -96,10 +76,11 @@ static void test_a_snapshot_resumes_at_every_picture(const estanet_model *model,
         CHECK(estanet_restore(resumed, file.bytes, (size_t)(t * t)) == ESTANET_BAD_SNAPSHOT);
         free(file.bytes);
         step(whole, film(t)), step(resumed, film(t));
-        CHECK(are_equal(whole, resumed));
+        check_same(whole, resumed);
     }
     estanet_stream_free(resumed), resumed = new_stream(model);
-    CHECK(estanet_reset(whole) == ESTANET_OK && are_equal(whole, resumed));
+    CHECK(estanet_reset(whole) == ESTANET_OK);
+    check_same(whole, resumed);
     estanet_stream_free(whole), estanet_stream_free(resumed);
 }
 
@@ -119,7 +100,7 @@ static void test_refusals_change_nothing(const estanet_model *model) {
         step(bothered, film(t)), step(calm, film(t));
     }
     CHECK(estanet_step_picture(bothered, NULL, &verdict) == ESTANET_BAD_ARGUMENT);
-    CHECK(are_equal(bothered, calm));
+    check_same(bothered, calm);
     estanet_stream_free(bothered), estanet_stream_free(calm);
 }
 
@@ -130,13 +111,15 @@ static void test_a_picture_stands_for_missed_frames(const estanet_model *model) 
     for (int t = 0; t < 21; t++) alerts += step(steady, picture)->alert_count;
     picture.frames = 21;
     const estanet_verdict *verdict = step(hasty, picture);
-    CHECK(verdict->frame == 20 && verdict->alert_count == alerts && are_equal(hasty, steady));
+    CHECK(verdict->frame == 20 && verdict->alert_count == alerts);
+    check_same(hasty, steady);
 
     const estanet_record *closed;
     CHECK(estanet_gap(steady, 3, &closed) == ESTANET_OK);
     step(steady, picture = film(5));
     picture.frames = 31;
-    CHECK(step(hasty, picture)->frame == 51 && are_equal(hasty, steady));
+    CHECK(step(hasty, picture)->frame == 51);
+    check_same(hasty, steady);
     estanet_stream_free(hasty), estanet_stream_free(steady);
 }
 

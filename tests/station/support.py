@@ -28,25 +28,14 @@ BLACK = _black.getvalue()
 
 
 @contextmanager
-def serving(folder, bundle, **settings):
-    """Gives a client, whose `inside` is the station itself.
-
-    Unless `settings` say otherwise, there is one camera: bench, which pushes.
-    """
-    config = {"listen": "127.0.0.1:0", "cameras": {"bench": "push"}}
-    config |= {"bundle": str(bundle)} if bundle else {}
-    (folder / "station.yaml").write_text(yaml.safe_dump({**config, **settings}, sort_keys=False))
-    stop, ready, stations = threading.Event(), queue.SimpleQueue(), []
-
-    def keep(station):
-        stations.append(station)
-        return nullcontext()
+def running(config, extension):
+    """Serves in a thread, and gives the port. What the station raises is raised here."""
+    stop, ready = threading.Event(), queue.SimpleQueue()
 
     def run():
         try:
-            config = read_config(folder / "station.yaml", teaching=bundle is None)
-            with load_model(config) if bundle else nullcontext() as model:
-                serve(config, model, stop, ready.put, keep)
+            with load_model(config) if config.bundle else nullcontext() as model:
+                serve(config, model, stop, ready.put, extension)
         except Exception as error:
             ready.put(error)
 
@@ -56,14 +45,33 @@ def serving(folder, bundle, **settings):
         url = ready.get()
         if isinstance(url, Exception):
             raise url
-        client = Client(int(url.rpartition(":")[2]), settings.get("token"))
-        client.inside = stations[0]
-        yield client
+        yield int(url.rpartition(":")[2])
     finally:
         stop.set()
         thread.join()
     if not ready.empty():
         raise ready.get()
+
+
+@contextmanager
+def serving(folder, bundle, **settings):
+    """Gives a client, whose `inside` is the station itself.
+
+    Unless `settings` say otherwise, there is one camera: bench, which pushes.
+    """
+    config = {"listen": "127.0.0.1:0", "cameras": {"bench": "push"}}
+    config |= {"bundle": str(bundle)} if bundle else {}
+    (folder / "station.yaml").write_text(yaml.safe_dump({**config, **settings}, sort_keys=False))
+    config, stations = read_config(folder / "station.yaml", teaching=bundle is None), []
+
+    def keep(station):
+        stations.append(station)
+        return nullcontext()
+
+    with running(config, keep) as port:
+        client = Client(port, settings.get("token"))
+        client.inside = stations[0]
+        yield client
 
 
 def play(station, jpegs, camera="bench", first=0, every=3):

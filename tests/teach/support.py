@@ -1,20 +1,16 @@
 """A teaching station inside the test's process."""
 
 import json
-import queue
-import threading
 import time
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from urllib.parse import quote
 
 from estanet.station.teach.routes import teach_routes
 from estanet.station.teach.site import site_config
-from estanet.station.version import load_model
-from estanet.station.web.server import serve
 from estanet_bench.station.process import Client
-from tests.station.support import play
+from tests.station.support import play, running
 
 # Enough for a drawing.
 QUICK = {"train": ["--hidden-dim", "32", "--embedding-dim", "32", "--lr", "0.01", "--epochs", "1"]}
@@ -58,26 +54,8 @@ class Teacher(Client):
 @contextmanager
 def teaching(folder, source=None):
     config = replace(site_config(folder, source), listen=("127.0.0.1", 0))
-    stop, ready = threading.Event(), queue.SimpleQueue()
-
-    def run():
-        try:
-            with load_model(config) if config.bundle else nullcontext() as model:
-                serve(config, model, stop, ready.put, partial(teach_routes, folder=folder))
-        except Exception as error:
-            ready.put(error)
-
-    thread = threading.Thread(target=run)
-    thread.start()
-    try:
-        url = ready.get()
-        if isinstance(url, Exception):
-            raise url
-        yield Teacher(int(url.rpartition(":")[2]), folder)
-    finally:
-        stop.set()
-        thread.join()
-    assert ready.empty(), ready.get()
+    with running(config, partial(teach_routes, folder=folder)) as port:
+        yield Teacher(port, folder)
 
 
 def assert_refusal(answer, status, words):
