@@ -46,7 +46,7 @@ class Procedure:
         examples = [self.labels(graph.forbidden)] if graph.forbidden else []
         task = Task(self.spec, graph, [self.labels(correct)] * 2, examples)
         calm = {kind: np.full((1, len(each.waits), count), -np.inf) for kind, each in TABLE.items()}
-        bars = [Bars.ladder(kind, 0, peaks, 1, False)[0] for kind, peaks in calm.items()]
+        bars = [Bars.lowest(kind, 0, peaks, 0, np.zeros(1, bool)) for kind, peaks in calm.items()]
         scaling, typical = Scaling(np.zeros(count), 1), [np.zeros((1, count))] * count
         probe = Probe(scaling, (0, 1), (np.eye(count), np.zeros(count)), typical, {})
         usual = np.ones((count + 1, 2), "f4").tobytes()

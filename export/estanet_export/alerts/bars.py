@@ -13,26 +13,25 @@ _LEAST_STALL = 5  # seconds
 
 @dataclass(frozen=True)
 class Check:
-    # "odds": the log odds of a probability; "share": of a usual time; "spreads": away from that
-    scale: str
+    scale: str  # "odds": of a probability, as a logarithm; "share": of a usual time; or "spreads"
     usual: float  # the bar at --false-runs 10, unless correct runs need more
-    unit: float  # one level of caution
-    rises: int  # the levels that it may go up by, where there are few runs to go by
+    margin: float  # by which it must clear correct runs. It rises as much when the dial is halved.
     waits: tuple[float, ...] = (0,)  # median steps for which it must hold; each step gets one
 
 
 # In the order in which they get the false runs that are allowed.
 TABLE = {
-    "forbidden": Check("share", 0.25, 0.1, 2),
-    "too_few": Check("odds", 0, 0.75, 2, (0.3,)),
-    "too_many": Check("odds", 0, 0.75, 2, (0.3,)),
-    "skipped": Check("odds", -2, 0.75, 4, (0.3, 0.6, 1.2, 2.4)),
-    "too_short": Check("spreads", 2.25, 0.4, 6, (0.3,)),
-    "out_of_order": Check("share", 0.4, 0.1, 10),
-    "repeated": Check("share", 0.4, 0.1, 10),
-    "too_long": Check("spreads", 2.75, 0.4, 10),
+    "forbidden": Check("share", 0.25, 0.1),
+    "too_few": Check("odds", 0, 0.5, (0.3,)),
+    "too_many": Check("odds", 0, 0.5, (0.3,)),
+    "skipped": Check("odds", -2, 0.5, (0.3, 0.6, 1.2, 2.4)),
+    "too_short": Check("spreads", 2.25, 0.4, (0.3,)),
+    "out_of_order": Check("share", 0.4, 0.2),
+    "repeated": Check("share", 0.4, 0.2),
+    "too_long": Check("spreads", 2.75, 1),
 }
 _HIGHEST = {"odds": 13, "share": 3, "spreads": 12}  # above this, a check is off
+_MOST_MARGINS = 8  # and for one step, if it needs so much more than the others
 
 
 def _sign(kind: str) -> int:
@@ -109,10 +108,18 @@ def applies(task: Task, kind: str) -> Array:
 def _given(task: Task, kind: str) -> tuple[Array, Array]:
     """(C,) each: where the task graph gives the bar, and that bar."""
     side = {"too_short": 0, "too_long": 1}.get(kind)
-    limits = [task.graph.seconds.get(name, (None, None)) for name in task.spec.classes]
-    seconds = np.array([None if side is None else each[side] for each in limits], float)
-    bars = _scaled(task, kind, _sign(kind) * np.nan_to_num(seconds) * task.spec.fps)
-    return ~np.isnan(seconds), np.where(seconds > 0, bars, np.inf)
+    frames = np.full(len(task.given), np.nan) if side is None else task.given[:, side]
+    bars = _scaled(task, kind, _sign(kind) * np.nan_to_num(frames))
+    return ~np.isnan(frames), np.where(frames > 0, bars, np.inf)
+
+
+def _highest(values: Array, but: int) -> Array:
+    """Along the first axis, leaving out so many."""
+    return (
+        np.sort(values, axis=0)[-but - 1]
+        if but < len(values)
+        else np.full(values.shape[1:], -np.inf)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,28 +131,30 @@ class Bars:
     waits: Array  # (C,): which of its waits
 
     @classmethod
-    def ladder(
-        cls, kind: str, level: float, peaks: Array, allowed: int, may_be_off: bool
-    ) -> list["Bars"]:
-        """From the most eager to the most cautious, for the (runs, waits, C) peaks of correct runs.
+    def lowest(cls, kind: str, caution: float, peaks: Array, allowed: int, lost: Array) -> "Bars":
+        """The lowest that the (runs, waits, C) peaks of only `allowed` correct runs reach, those
+        that are `lost` anyway included. `caution` is in margins above the usual bar.
 
-        A step that alone would raise more false alerts than are `allowed` gets a bar of its own, so
-        that it does not dull the check for the rest.
+        The steps share one bar, since a few runs say little of each. But a step that would spoil
+        too many runs even at the bar that the others need gets its own, so as not to dull the rest.
         """
-        check, count = TABLE[kind], peaks.shape[2]
-        lowest = check.usual + level * check.unit
-        modest = lowest + check.rises * check.unit
-        ranked = np.sort(peaks[:, -1], axis=0)[::-1]
-        own = ranked[min(max(1, allowed), len(peaks) - 1)] + check.unit
-        ladder = []
-        for value in np.arange(
-            lowest, 1e-9 + (_HIGHEST[check.scale] if may_be_off else modest), check.unit
-        ):
-            values = np.maximum(own, value)
-            values[own > max(modest, value)] = np.inf if may_be_off else modest
-            # A step waits the least that raises no more false alerts.
-            ladder.append(cls(kind, values, (peaks >= values).sum(axis=0).argmin(axis=0)))
-        return ladder + [cls(kind, np.full(count, np.inf), np.zeros(count, int))] * may_be_off
+        check, spare = TABLE[kind], max(0, allowed - int(lost.sum()))
+        needs, usual = peaks[~lost] + check.margin, check.usual + caution * check.margin
+        patient = needs[:, -1]
+
+        def shared_by(steps: Array) -> float:
+            return max(usual, float(_highest(patient[:, steps].max(1, initial=-np.inf), spare)))
+
+        own = _highest(peaks[:, -1] + check.margin, max(1, allowed))
+        sharing = np.argsort(own)
+        while len(sharing) and own[sharing[-1]] > shared_by(sharing[:-1]):
+            sharing = sharing[:-1]
+        shared = shared_by(sharing)
+        kept = needs[(patient[:, sharing] <= shared).all(axis=1)]
+        values = kept[:, -1].max(axis=0, initial=shared)
+        waits = (kept <= values).all(axis=0).argmax(axis=0)  # the least that spoil no more runs
+        highest = min(_HIGHEST[check.scale], shared + _MOST_MARGINS * check.margin)
+        return cls(kind, np.where(values > highest, np.inf, values), waits)
 
     def are_reached(self, peaks: Array) -> Array:
         """(runs,), for their (runs, waits, C) peaks."""

@@ -17,12 +17,8 @@ from estanet_export.in_memory import InMemoryModel
 from estanet_train.data.dataset import Recording
 
 DEFAULT_PERCENT = 10.0
-# With fewer runs than this, a few odd ones must not dull every alert, so bars rise only a little.
-_ENOUGH_RUNS = 30
-_ODD_RUNS = 4  # if more than these still raise an alert, or half of more runs, the bars do rise,
-_LEEWAY = 2.5  # until the share is at most so many times what was asked for
-_MARGIN = 3  # levels
-_FAVOURED = ("forbidden", "too_few", "too_many", "skipped")
+_ENOUGH_RUNS = 30  # with fewer, a share says little, and odd runs must not dull every alert:
+_ODD_RUNS = 2  # so many may raise one at the default percent
 _MOST_CUT_RUNS, _MOST_CUT_FRAMES = 12, 100_000
 
 
@@ -60,40 +56,18 @@ def runs_needed(percent: float) -> float:
 
 def choose_bars(trials: Sequence[Trial], percent: float) -> Promise:
     """The most eager bars at which no more than `percent` of the trials raise an alert."""
-    level = math.log2(DEFAULT_PERCENT / min(max(percent, 0.01), 40))  # one up for each halving
+    dial = min(max(percent, 0.01), 40) / DEFAULT_PERCENT
     allowed = math.floor(percent / 100 * len(trials))
-    if len(trials) < min(_ENOUGH_RUNS, runs_needed(percent)):
-        promise = _lower_bars(trials, level, max(allowed, int(percent > 0)), may_be_off=False)
-        is_odd = promise.false_runs <= _ODD_RUNS and 2 * promise.false_runs < len(trials)
-        if is_odd or promise.false_runs <= allowed or len(trials) <= _ODD_RUNS + 1:
-            return promise
-        allowed = math.floor(min(_LEEWAY * percent / 100, 1) * len(trials))
-    return _lower_bars(trials, level, allowed, may_be_off=True)
-
-
-def _lower_bars(trials: Sequence[Trial], level: float, allowed: int, may_be_off: bool) -> Promise:
-    ladders, raised = {}, {}  # for each kind: its bars, and which trials reach each of them
+    if len(trials) < _ENOUGH_RUNS:
+        allowed = max(allowed, min(round(_ODD_RUNS * min(dial, 1)), len(trials) - 1))
+    peaks = {kind: np.array([each.peaks[kind] for each in trials]) for kind in TABLE}
+    lost = np.any([(each[:, 0] == np.inf).any(axis=1) for each in peaks.values()], axis=0)
+    chosen = []
     for kind in TABLE:
-        peaks = np.array([each.peaks[kind] for each in trials])
-        ladders[kind] = Bars.ladder(kind, level, peaks, allowed, may_be_off)
-        raised[kind] = [bars.are_reached(peaks) for bars in ladders[kind]]
-    rungs = {kind: len(ladder) - 1 for kind, ladder in ladders.items()}
-
-    def false_runs(rungs: dict[str, int]) -> int:
-        return int(np.any([raised[kind][rung] for kind, rung in rungs.items()], axis=0).sum())
-
-    # First each check gets as eager as it can at no cost. Then they use up what is allowed.
-    for most in (false_runs(rungs), max(allowed, false_runs(rungs))):
-        for kind in TABLE:
-            eager = range(rungs[kind] + 1)
-            rungs[kind] = next(n for n in eager if false_runs(rungs | {kind: n}) <= most)
-    # A bar that only just clears these runs is passed by the next odd one, and each check adds its
-    # own such runs. So all but the ones that matter most keep a margin.
-    for kind in rungs if may_be_off else ():
-        if rungs[kind] and kind not in _FAVOURED:
-            rungs[kind] = min(rungs[kind] + _MARGIN, len(ladders[kind]) - 1)
+        chosen.append(Bars.lowest(kind, -math.log2(dial), peaks[kind], allowed, lost))
+        lost |= chosen[-1].are_reached(peaks[kind])
     stall = long_pause([float(each.peaks["stalled"]) for each in trials])
-    return Promise([ladders[kind][rung] for kind, rung in rungs.items()], stall, false_runs(rungs))
+    return Promise(chosen, stall, int(lost.sum()))
 
 
 def skips_named(task: Task, trials: Sequence[Trial], bars: list[Bars]) -> dict[str, float]:

@@ -25,9 +25,8 @@ _EXAMPLE_SHARE = 0.006  # of the network's weights: what the examples may add to
 _EXAMPLES_EACH = (32, 48)  # least and most for a class
 _MAX_EXAMPLES = 4096
 _STILL_SECONDS = 3
-_EASY = 0.1  # a surprise that leaves the GRU nothing to add
-_LEAST_FRAMES = 500  # that a GRU is trained on
-_GAIN = 0.97  # what a more elaborate probe must bring the surprise down to
+_EASY = 0.25  # a surprise that leaves the GRU too little to add to be worth training
+_GAIN = 0.06  # what a more elaborate probe must take off the surprise
 _BLENDS = (0, 0.125, 0.25, 0.375, 0.5, 0.75, 1)
 
 
@@ -60,27 +59,34 @@ class _LinearFolds:
         return Sample.joined([each for n, each in enumerate(self.samples) if n not in members])
 
 
-def fit_probe(spec: Spec, runs: Sequence[Recording]) -> tuple[Probe, list[Unseen]]:
+def fit_probe(
+    spec: Spec, runs: Sequence[Recording], examples: Sequence[Recording] = ()
+) -> tuple[Probe, list[Unseen]]:
     """The probe, and one for each run that was fitted without it. Needs two runs or more.
 
-    An augmented copy is left out together with its original.
+    Neighbours are left out together, since they are often of one person or day, and so is an
+    augmented copy with its original. The `examples` of forbidden steps are spread over the folds.
     """
-    shape = spec.shape
-    originals = list(dict.fromkeys(each.original for each in runs))
-    fold_of = {name: number % _MAX_FOLDS for number, name in enumerate(originals)}
+    shape, rare = spec.shape, [each.original for each in examples]
+    usual = [name for name in dict.fromkeys(each.original for each in runs) if name not in rare]
+    fold_of = {
+        name: number * min(_MAX_FOLDS, len(names)) // len(names)
+        for names in (usual, rare)
+        for number, name in enumerate(names)
+    }
     folds = [fold_of[each.original] for each in runs]
     thin = 1 + sum(map(len, runs)) * shape.features // _SAMPLE_VALUES
     raw = [Sample(each.load()[::thin].copy(), each.labels[::thin]) for each in runs]
     linear = _LinearFolds(raw, folds, shape.classes, same_spread=False)
-    if linear.surprise > _EASY:  # features in different units need it; principal components do not
+    if linear.surprise > _GAIN:  # features in different units need it; principal components do not
         levelled = _LinearFolds(raw, folds, shape.classes, same_spread=True)
-        linear = levelled if levelled.surprise < _GAIN * linear.surprise else linear
+        linear = levelled if levelled.surprise < linear.surprise - _GAIN else linear
     del raw
 
-    linear_share, networks = _fit_networks(linear, runs, folds, shape.classes)
+    linear_share, networks, least_surprise = _fit_networks(linear, runs, folds, shape.classes)
     stillness = _least_change(spec, runs, linear.scaling) / 2, _STILL_SECONDS * spec.fps
     affordable = _EXAMPLE_SHARE * shape.parameters / shape.features / shape.classes
-    examples = min(int(np.clip(affordable, *_EXAMPLES_EACH)), _MAX_EXAMPLES // shape.classes)
+    typical = min(int(np.clip(affordable, *_EXAMPLES_EACH)), _MAX_EXAMPLES // shape.classes)
     shrinkage, sharpness = linear.settings
     fits = [*linear.fits, Discriminant(linear.without([]), shape.classes)]
     members: list[Array | Sequence[int]] = [*linear.members, []]
@@ -89,8 +95,9 @@ def fit_probe(spec: Spec, runs: Sequence[Recording]) -> tuple[Probe, list[Unseen
             linear.scaling,
             stillness,
             fit.linear(shrinkage, linear_share * sharpness),
-            typical_frames(linear.without(left_out), shape.classes, examples),
+            typical_frames(linear.without(left_out), shape.classes, typical),
             network,
+            least_surprise,
         )
         for fit, left_out, network in zip(fits, members, networks, strict=True)
     )
@@ -114,48 +121,38 @@ def _scaling(recordings: Sequence[Floats], same_spread: bool) -> Scaling:
 
 def _fit_networks(
     linear: _LinearFolds, runs: Sequence[Recording], folds: Sequence[int], classes: int
-) -> tuple[float, list[dict[str, bytes]]]:
-    """The share of its logits that the linear classifier keeps, the sections of each fold's GRU and
-    then of their mean, which is the final one.
+) -> tuple[float, list[dict[str, bytes]], float]:
+    """The share of its logits that the linear classifier keeps; the sections of each fold's GRU and
+    then of their mean, which is the final one; and the surprise of left-out frames.
 
-    There is no GRU if left-out frames gain too little by it. The first fold usually shows that.
+    There is no GRU if they gain too little by it.
     """
     count = len(linear.members)
-    alone: tuple[float, list[dict[str, bytes]]] = 1, [{}] * (count + 1)
-    if linear.surprise <= _EASY or len(linear.labels) < _LEAST_FRAMES:
+    alone = 1, [dict[str, bytes]()] * (count + 1), linear.surprise
+    if linear.surprise <= _EASY:
         return alone
-    from estanet_export.alerts.recurrent import mean_sections, train_recurrent  # imports torch
+    from estanet_export.alerts.recurrent import train_networks  # imports torch
 
-    # A GRU needs consecutive frames, so of a large data set it gets some runs, not some frames.
-    ranks = np.argsort([each.name != each.original for each in runs], kind="stable")
+    # A GRU needs consecutive frames, so of a large data set it gets some runs of each fold.
+    turns = [(each.name != each.original, folds[:n].count(folds[n])) for n, each in enumerate(runs)]
+    ranks = sorted(range(len(runs)), key=turns.__getitem__)
     sizes = np.cumsum([len(runs[n]) * runs[n].width for n in ranks])
     kept = ranks[: max(count, np.searchsorted(sizes, _SAMPLE_VALUES))]
-    samples = {n: Sample(linear.scaling(runs[n].load()), runs[n].labels) for n in kept}
-    networks, left_out = [], []  # for each run: its labels, the classifier's logits and the GRU's
-    for fold, fit in enumerate(linear.fits):
-        rest = [each for n, each in samples.items() if folds[n] != fold]
-        if not rest:
-            return alone
-        networks.append(train_recurrent(rest, classes, fold))
-        left_out += [
-            (
-                each.labels,
-                fit.logits(each.frames, *linear.settings),
-                networks[-1].logits(each.frames),
-            )
-            for n, each in samples.items()
-            if folds[n] == fold
-        ]
-        labels, plain, recurrent = map(np.concatenate, zip(*left_out, strict=True))
-        blends = {
-            (a, b): surprise(a * plain + b * recurrent, labels)
-            for a, b in product(_BLENDS, _BLENDS)
-        }
-        linear_share, share = min(blends, key=blends.__getitem__)
-        if blends[linear_share, share] > _GAIN * min(blends[a, 0] for a in _BLENDS):
-            return alone
-    groups = [*([each] for each in networks), networks]
-    return linear_share, [mean_sections(each, share) for each in groups]
+    samples = [Sample(linear.scaling(runs[n].load()), runs[n].labels) for n in kept]
+    homes = np.take(folds, kept)
+    networks = train_networks(samples, [np.flatnonzero(homes != n) for n in range(count)], classes)
+
+    pairs = list(zip(homes, (each.frames for each in samples), strict=True))
+    plain = np.concatenate([linear.fits[n].logits(x, *linear.settings) for n, x in pairs])
+    recurrent = np.concatenate([networks.only(n).logits(x) for n, x in pairs])
+    labels = np.concatenate([each.labels for each in samples])
+    whole = {b: np.logaddexp.reduce(b * recurrent, axis=1) for b in _BLENDS}
+    blends = {(a, b): surprise(a * plain + whole[b], labels) for a, b in product(_BLENDS, _BLENDS)}
+    linear_share, share = min(blends, key=blends.__getitem__)
+    if blends[linear_share, share] > min(blends[a, 0] for a in _BLENDS) - _GAIN:
+        return alone
+    groups = [*map(networks.only, range(count)), networks]
+    return linear_share, [each.sections(share) for each in groups], blends[linear_share, share]
 
 
 def _least_change(spec: Spec, runs: Sequence[Recording], scaling: Scaling) -> float:

@@ -79,7 +79,7 @@ def learn_alerts(
             f"the order of steps takes two training runs with no forbidden step, and there are "
             f"{len(correct)}; add some"
         )
-    probe, left_out = fit_probe(spec, shown)
+    probe, left_out = fit_probe(spec, shown, examples)
     unseen = [each for each in left_out if each.recording in correct][:_MOST_RUNS]
 
     def task_without(left: Recording | None) -> Task:
@@ -89,7 +89,7 @@ def learn_alerts(
         graph = given.over(graph) if given else graph
         if loops and left:
             graph = _allowing(graph, correct, spec.classes)
-        return Task(spec, graph, labels, [each.labels for each in examples])
+        return Task(spec, graph, labels, [each.labels for each in examples], probe.surprise)
 
     task = task_without(None)
     _warn_of_loops(task, correct)

@@ -1,117 +1,155 @@
-"""Trains the probe's small GRU (native/src/alerts/probe.h) on steps in shuffled order.
+"""Trains the probe's small GRUs (native/src/alerts/probe.h) on steps in shuffled order.
 
-With the order gone, it can only learn what a step looks like over time, never what comes next.
+With the order gone, they can only learn what a step looks like over time, never what comes next.
+They name the third of the step too, which shows the tracker how far it has got.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
+from torch.nn import functional
 
 from estanet.io.arrays import Array, Floats
 from estanet_export.alerts.probe import Sample
 from estanet_export.container import pack_matrix
 from estanet_train.data.frame_labels import stretches
 
-_WIDTH = 64  # as in native/src/alerts/probe.h
-_LANES, _CHUNK = 32, 24  # an update takes so many clips, and so many frames further in each
-_MOST_UPDATES, _PASSES = 300, 55
-_RATE, _DECAY, _DROPOUT = 0.01, 0.05, 0.15
+_WIDTH, _PARTS = 64, 3  # as in native/src/alerts/probe.h
+_LANES, _CHUNK = 16, 48  # an update takes so many clips, and so many frames further in each
+_UPDATES, _PASSES = (60, 600), 150  # the least and the most, and over each frame within those
+_RATE, _DECAY, _DROPOUT = 0.01, 0.3, 0.15
 _STRETCH = 0.25  # the deviation of a step's pace, as a logarithm
-_OFFSET, _NOISE = 0.2, 0.5  # in deviations of a feature: added to a whole step, and to each frame
+_OFFSET = 0.5  # in deviations of a feature: noise that is added to a whole step
 _RESTARTS = 0.03  # of clips lose their state at an update, as a stream does at a gap
+_DRAWS = 4096  # random numbers are slow to make, so so many offsets and masks are used again
 
 
-class Recurrent(nn.Module):
-    """Takes frames whose mean square norm is 1."""
+@dataclass(frozen=True, eq=False)
+class Networks:
+    """N of them, which run and learn as one batch: that takes little longer than one alone.
 
-    def __init__(self, features: int, classes: int) -> None:
-        super().__init__()
-        self.gain = features**0.5  # gives each feature a deviation of about 1
-        self.embedding = nn.Linear(features, _WIDTH)
-        self.gru = nn.GRU(_WIDTH, _WIDTH)
-        self.dropout = nn.Dropout(_DROPOUT)
-        self.head = nn.Linear(_WIDTH, classes)
+    Each is a linear layer, a ReLU, a GRU that adds to its input, and a linear layer.
+    """
 
-    def forward(self, frames: Tensor, state: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        """(T, clips, D) frames give (T, clips, C) logits, and the state after them."""
-        states, state = self.gru(self.dropout(self.embedding(self.gain * frames).relu()), state)
-        return self.head(self.dropout(states)), state
+    layers: dict[str, tuple[Tensor, Tensor]]  # weights (N, inputs, outputs), biases (N, 1, outputs)
+
+    @classmethod
+    def random(cls, count: int, features: int, classes: int, seed: torch.Generator) -> "Networks":
+        def layer(inputs: int, outputs: int) -> tuple[Tensor, Tensor]:
+            values = 2 * torch.rand(count, inputs + 1, outputs, generator=seed) - 1
+            weight, bias = (values / inputs**0.5).split(inputs, 1)
+            return weight.clone().requires_grad_(), bias.clone().requires_grad_()
+
+        return cls(
+            {
+                "embedding": layer(features, _WIDTH),
+                "input": layer(_WIDTH, 3 * _WIDTH),
+                "recurrent": layer(_WIDTH, 3 * _WIDTH),
+                "head": layer(_WIDTH, _PARTS * classes),
+            }
+        )
+
+    def only(self, number: int) -> "Networks":
+        one = slice(number, number + 1)
+        return Networks({name: (w[one], b[one]) for name, (w, b) in self.layers.items()})
+
+    def __call__(
+        self, frames: Tensor, state: Tensor, masks: Sequence[Tensor | int] = (1, 1)
+    ) -> tuple[Tensor, Tensor]:
+        """(N, T, clips, D) frames give (N, T, clips, P C) logits, and the state after them."""
+
+        def through(name: str, values: Tensor) -> Tensor:
+            weight, bias = self.layers[name]
+            return torch.baddbmm(bias, values.flatten(1, 2), weight).unflatten(1, values.shape[1:3])
+
+        embedded = through("embedding", frames).relu() * masks[0]
+        gates, news = through("input", embedded).split(2 * _WIDTH, -1)
+        (weight, bias), states = self.layers["recurrent"], []
+        for gate, new in zip(gates.unbind(1), news.unbind(1), strict=True):
+            old_gate, old = torch.baddbmm(bias, state, weight).split(2 * _WIDTH, -1)
+            reset, keep = (gate + old_gate).sigmoid().chunk(2, -1)
+            state = torch.lerp(torch.addcmul(new, reset, old).tanh(), state, keep)
+            states.append(state)
+        return through("head", torch.stack(states, 1) * masks[1] + embedded), state
 
     def logits(self, frames: Floats) -> Floats:
-        """(T, C), of one recording."""
+        """(T, P, C): those of one network, for one recording."""
+        inputs = torch.from_numpy(frames)[None, :, None] * frames.shape[1] ** 0.5
         with torch.no_grad():
-            return np.asarray(self(torch.from_numpy(frames)[:, None])[0][:, 0])
+            logits = self(inputs, torch.zeros(1, 1, _WIDTH))[0]
+        return np.asarray(logits).reshape(len(frames), _PARTS, -1)
+
+    def sections(self, share: float) -> dict[str, bytes]:
+        """The networks side by side. Their mean logits are multiplied by `share`."""
+        sections = {}
+        for name, (weight, bias) in self.layers.items():
+            weights, biases = weight.detach().numpy(), bias.detach().numpy()
+            if name == "embedding":
+                weights = weights * weights.shape[1] ** 0.5
+            if name == "head":
+                layer = share / len(weights) * np.vstack([*weights]).T, share * biases.mean(0)[0]
+            else:
+                layer = np.hstack([*weights]).T, biases.ravel()
+            sections[f"probe.{name}"] = pack_matrix(*layer, "fp16")
+        return sections
 
 
-def mean_sections(networks: Sequence[Recurrent], share: float) -> dict[str, bytes]:
-    """The networks side by side. Their mean logits are multiplied by `share`."""
-    states = [{k: v.numpy() for k, v in each.state_dict().items()} for each in networks]
+def train_networks(samples: Sequence[Sample], groups: Sequence[Array], classes: int) -> Networks:
+    """One for each group of the samples. Torch's own random state is left alone."""
+    joined, count = Sample.joined(samples), len(groups)
+    features = joined.frames.shape[1]
+    frames = torch.from_numpy(joined.frames) * features**0.5  # a feature's deviation is then 1
+    updates = int(np.clip(_PASSES * len(frames) // (_LANES * _CHUNK), *_UPDATES))
+    random, seed = np.random.default_rng(0), torch.Generator().manual_seed(0)
+    lessons = np.stack([_shuffled(samples, group, updates, random) for group in groups], 1)
+    lessons[1] = classes * lessons[1] + joined.labels[lessons[0]]
+    weights = torch.from_numpy(np.bincount(joined.labels, minlength=classes)).clamp(min=1) ** -1.0
 
-    def stacked(name: str, axis: int = 0) -> Array:
-        return np.concatenate([state[name] for state in states], axis)
-
-    share /= len(networks)
-    layers: dict[str, tuple[Array, Array]] = {
-        "embedding": (networks[0].gain * stacked("embedding.weight"), stacked("embedding.bias")),
-        "input": (stacked("gru.weight_ih_l0"), stacked("gru.bias_ih_l0")),
-        "recurrent": (stacked("gru.weight_hh_l0"), stacked("gru.bias_hh_l0")),
-        "head": (
-            share * stacked("head.weight", 1),
-            share * np.sum([s["head.bias"] for s in states], 0),
-        ),
-    }
-    return {f"probe.{name}": pack_matrix(*layer, "fp16") for name, layer in layers.items()}
-
-
-def train_recurrent(samples: Sequence[Sample], classes: int, seed: int) -> Recurrent:
-    """The same samples give the same network, and torch's own random state is left alone."""
-    joined = Sample.joined(samples)
-    frames, labels = torch.from_numpy(joined.frames), torch.from_numpy(joined.labels.astype(int))
-    updates = int(np.clip(_PASSES * len(labels) // (_LANES * _CHUNK), 10, _MOST_UPDATES))
-    weights = torch.bincount(labels, minlength=classes).clamp(min=1) ** -1.0
-    with torch.random.fork_rng(devices=[]), torch.enable_grad():
-        torch.default_generator.manual_seed(seed)
-        network = Recurrent(frames.shape[1], classes)
-        optimiser = torch.optim.AdamW(network.parameters(), _RATE, weight_decay=_DECAY)
-        schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _RATE, updates, pct_start=0.15)
-        noises = torch.randn(4096, frames.shape[1]) / network.gain
-        state = torch.zeros(1, _LANES, _WIDTH)
-        for taken, step in _shuffled(samples, updates):
-            noise = _OFFSET * noises[step % len(noises)]
-            noise += _NOISE * noises[torch.randint(len(noises), taken.shape)]
-            state = state.detach() * (torch.rand(1, _LANES, 1) > _RESTARTS)
-            logits, state = network(frames[taken] + noise, state)
-            loss = nn.functional.cross_entropy(logits.flatten(0, 1), labels[taken].ravel(), weights)
+    networks = Networks.random(count, features, classes, seed)
+    parameters = [each for layer in networks.layers.values() for each in layer]
+    optimiser = torch.optim.AdamW(parameters, _RATE, weight_decay=_DECAY)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _RATE, updates, pct_start=0.15)
+    offsets = _OFFSET * torch.randn(_DRAWS, features, generator=seed)
+    masks = (torch.rand(_DRAWS, _WIDTH, generator=seed) > _DROPOUT) / (1 - _DROPOUT)
+    state = torch.zeros(count, _LANES, _WIDTH)
+    with torch.enable_grad():
+        for taken, labels, step in torch.from_numpy(lessons).split(_CHUNK, 2):
+            inputs = functional.embedding(taken, frames)
+            inputs += functional.embedding(step % _DRAWS, offsets)
+            dropped = torch.randint(_DRAWS, (2, *taken.shape), generator=seed)
+            state = state.detach() * (torch.rand(count, _LANES, 1, generator=seed) > _RESTARTS)
+            logits, state = networks(inputs, state, functional.embedding(dropped, masks).unbind())
+            loss = functional.cross_entropy(
+                logits.flatten(0, 2), labels.ravel(), weights.repeat(_PARTS)
+            )
             optimiser.zero_grad()
-            torch.autograd.backward(loss)
-            nn.utils.clip_grad_norm_(network.parameters(), 1)
+            torch.autograd.backward(count * loss)
+            torch.nn.utils.clip_grad_norm_(parameters, count**0.5)
             optimiser.step()
             schedule.step()
-    return network.eval()
+    return networks
 
 
-def _shuffled(samples: Sequence[Sample], updates: int) -> Iterator[tuple[Tensor, ...]]:
-    """For each update, (chunk, lanes): which of the joined frames come, and a number for each step.
+def _shuffled(
+    samples: Sequence[Sample], group: Array, updates: int, random: np.random.Generator
+) -> Array:
+    """(3, frames, lanes): which of the joined frames come, their parts, and a number for each step.
 
     A lane is an endless clip, of one run's shuffled steps after another's.
     """
-    random = np.random.default_rng(0)
     firsts = np.cumsum([0, *(len(each.labels) for each in samples)])
-    parts = [stretches(each.labels) for each in samples]
-    pieces: list[Array] = []
-    length, needed = 0, updates * _LANES * _CHUNK
-    while length < needed:
-        run = random.integers(len(samples))
-        for _, start, end in random.permutation(parts[run]):
-            pace = np.exp(_STRETCH * random.standard_normal())
-            pieces.append(firsts[run] + np.arange(start, end - 1e-6, pace).astype(int))
-            length += len(pieces[-1])
-    steps = np.arange(len(pieces)).repeat([*map(len, pieces)])
-    taken = np.concatenate(pieces)
-    lanes = [
-        torch.from_numpy(each[:needed].reshape(_LANES, -1).T).split(_CHUNK)
-        for each in (taken, steps)
-    ]
-    return zip(*lanes, strict=True)
+    steps = [np.array(stretches(each.labels))[:, 1:] + firsts[n] for n, each in enumerate(samples)]
+    needed, pieces = updates * _LANES * _CHUNK, []
+    while needed > 0:
+        starts, ends = random.permutation(steps[random.choice(group)]).T
+        lengths = np.ceil((ends - starts) * random.lognormal(0, _STRETCH, len(ends))).astype(int)
+        step = np.arange(len(lengths)).repeat(lengths)
+        progress = (np.arange(len(step)) - (lengths.cumsum() - lengths)[step]) / lengths[step]
+        taken = starts[step] + progress * (ends - starts)[step]
+        pieces.append(np.array([taken, _PARTS * progress, step + random.integers(_DRAWS)], int))
+        needed -= len(step)
+    lanes = np.hstack(pieces)[:, : updates * _LANES * _CHUNK].reshape(3, _LANES, -1)
+    return lanes.transpose(0, 2, 1)

@@ -16,7 +16,9 @@ CHECKS = (
     *("skipped", "out_of_order", "repeated", "too_short", "too_long"),
     *("too_few", "too_many", "forbidden", "stalled"),
 )
-_LOOKS = 12  # neighbouring frames are alike, so a median step is worth so many independent ones
+# Neighbouring frames are alike, so a median step is worth only so many independent ones: with a
+# probe whose surprise is 1 or more, and at most.
+_LOOKS, _MOST_LOOKS = 10, 24
 _LEAST_PAUSE, _LEAST_REST, _WAIT = 3, 10, 900  # seconds
 _LEAST_SPREAD = 0.25  # of the logarithm of a step's time
 _POOLED = 3  # a step's own spread is drawn towards that of all, as by this many times of it
@@ -26,6 +28,8 @@ _STEP_RULE = np.dtype(
         ("frames", "<f4"),
         *((name, "u1") for name in ("role", "repeatable", "phases")),
         ("loop", "i1"),
+        ("is_given", "u1", 2),
+        ("reserved", "u1", 2),
         ("bars", "<f4", (len(CHECKS), 2)),
     ]
 )
@@ -41,9 +45,14 @@ class Task:
         graph: TaskGraph,
         runs: Sequence[Array],
         examples: Sequence[Array] = (),
+        surprise: float = 0,
     ) -> None:
-        """`runs` are the labels of correct ones, and `examples` of those with a forbidden step."""
+        """`runs` are the labels of correct ones, and `examples` of those with a forbidden step.
+
+        The less `surprise` the probe shows on left-out frames, the more it is believed.
+        """
         self.spec, self.graph = spec, graph
+        self._looks = _LOOKS / np.clip(surprise, _LOOKS / _MOST_LOOKS, 1)
         classes, background = spec.classes, background_of(spec.classes)
         self._loop = np.full(len(classes), -1)
         for number, loop in enumerate(graph.loops):
@@ -76,6 +85,8 @@ class Task:
         ]
         self.is_timed = np.array([len(each) > 1 for each in totals])
         self.usual, self.spread = _usual_and_spread(totals)
+        limits = [graph.seconds.get(name, (None, None)) for name in classes]
+        self.given = np.array(limits, float) * spec.fps  # (C, 2): the least and most time, or NaN
         self.background = background if any(background in each for each in runs) else None
 
         every = np.array([length for each in pauses for length in each] or [0])
@@ -98,13 +109,14 @@ class Task:
         steps["role"] = np.select(roles, (_NEVER, _OPTIONAL, _REQUIRED), _NOT_A_STEP)
         steps["repeatable"], steps["loop"] = self.among(graph.repeatable), self._loop
         steps["frames"], steps["bars"] = self.frames, bars.transpose(1, 0, 2)
+        steps["is_given"] = ~np.isnan(self.given)
         # A time of n phases varies by 1 / sqrt(n), and a phase takes two frames at least.
         steps["phases"] = np.clip(
             np.minimum(self.spread**-2, (self.frames + 1) / 2), 1, _MOST_PHASES
         )
         steps["phases"][roles[0]] = 1  # a forbidden step has no usual time
 
-        weight = min(1, _LOOKS / self.step_frames)
+        weight = min(1, self._looks / self.step_frames)
         rest = max(1, _LEAST_REST * fps, self.long_pause)
         wait = max(1, graph.wait * fps) if graph.wait else max(_WAIT * fps, rest)
         lengths = self._pause_frames, self.step_frames, self._run_frames, min(rest, wait), wait

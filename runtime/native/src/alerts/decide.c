@@ -44,8 +44,8 @@ static void follow_work(const Kernel *kernel, const Rules *rules, Decider *decid
     bool is_resting = reading->is_still && runs->state.earlier > 0 && runs->clock.is_between;
     if (!is_resting && estanet_scene_update(&rules->scene, scene, reading->nearest, earlier))
         raise_alert(&runs->raised, ESTANET_UNFAMILIAR, verdict->step);
-    Observation observation =
-        estanet_observe(&rules->task, &rules->scene, scene, earlier, &decider->observer);
+    Observation observation = estanet_observe(&rules->task, &rules->probe, &rules->scene, scene,
+                                              earlier, &decider->observer);
     verdict->run = estanet_runs_update(&rules->task, runs, &observation, verdict->frame);
     verdict->current = runs->current;
     runs->clock.is_between = runs->current == NO_STEP;

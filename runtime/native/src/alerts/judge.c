@@ -72,10 +72,15 @@ static float time_taken(const Case *c, const Visit *visit) {
         if (later->step == step && later->round == visit->round)
             frames += frames_seen(c->run, later), is_behind = false;
         else
-            is_behind |=
-                !task->steps[step].repeatable || overtakes(task, later, step, visit->round);
+            is_behind |= overtakes(task, later, step, visit->round) ||
+                         !(task->steps[step].repeatable || precedes(task, later->step, step));
     }
     return is_behind || c->run->is_over ? frames : INFINITY;
+}
+
+/* A learnt time limit stretches with the run's slowness. */
+static float stretch_of(const Case *c, int step, int check) {
+    return c->task->steps[step].is_given[check == TOO_LONG] ? 1 : c->run->slowness;
 }
 
 static bool is_blink(const Case *c, const Visit *visit) {
@@ -155,13 +160,15 @@ static void too_short(const Case *c, Finding *found) {
     for (const Visit *visit = c->run->visits; visit < c->run->visits + c->run->count; visit++)
         if (visit->turn < AGAIN && !is_blink(c, visit) &&
             !was_raised(c->judge, ESTANET_SKIPPED, visit->step, visit->round))
-            note(&found[visit->step], -time_taken(c, visit), NULL, visit->round);
+            note(&found[visit->step], -time_taken(c, visit) / stretch_of(c, visit->step, TOO_SHORT),
+                 NULL, visit->round);
 }
 
 /* The step's longest stretch. */
 static void too_long(const Case *c, Finding *found) {
     for (const Visit *visit = c->run->visits; visit < c->run->visits + c->run->count; visit++)
-        note(&found[visit->step], frames_seen(c->run, visit), NULL, visit->round);
+        note(&found[visit->step], frames_seen(c->run, visit) / stretch_of(c, visit->step, TOO_LONG),
+             NULL, visit->round);
 }
 
 /* The probability of that mark, for each loop whose rounds on the path agree with it. */
@@ -212,7 +219,8 @@ static bool was_done_after_all(const Case *c, const estanet_alert *alert) {
     int step = alert->step, loop = loop_of(c->task, step);
     bool is_done_since = false;
     for (const Visit *visit = c->run->visits; visit < c->run->visits + c->run->count; visit++)
-        is_done_since |= visit->step == step && visit->end >= alert->frame &&
+        is_done_since |= visit->step == step &&
+                         (visit->turn == TOO_LATE || visit->end >= alert->frame) &&
                          shown(c->task, c->run, visit) >= GLIMPSE;
     if (!is_done_since || mark_of(c->task, c->run, PASSED, step) >= 0.5f) return false;
     if (loop == NO_LOOP) return true;
@@ -237,7 +245,7 @@ static const struct {
     bool each_round; /* it may be raised for each round, and not only once for the step */
 } TABLE[CHECKS] = {
     [SKIPPED] = {ESTANET_SKIPPED, skipped, was_done_after_all, true},
-    [LATE] = {ESTANET_OUT_OF_ORDER, late, NULL, false},
+    [LATE] = {ESTANET_OUT_OF_ORDER, late, was_done_after_all, false},
     [REPEATED] = {ESTANET_REPEATED, repeated, NULL, false},
     [TOO_SHORT] = {ESTANET_TOO_SHORT, too_short, NULL, false},
     [TOO_LONG] = {ESTANET_TOO_LONG, too_long, NULL, false},
@@ -285,9 +293,10 @@ void estanet_judge(const Task *task, const Run *run, bool is_clear, Judge *judge
     bool is_settled = run->is_over || run->next_share < UNSETTLED;
     for (int i = 0; i < CHECKS * task->count; i++) judge->findings[i] = (Finding){.measure = NONE};
     for (int check = 0; check < CHECKS; check++) {
+        if (!run->is_stray || check == FORBIDDEN) {
+            TABLE[check].measure(&c, judge->findings + check * task->count);
+            hold_against_bars(&c, check, is_clear && is_settled, judge, raised);
+        }
         if (is_clear && TABLE[check].is_put_right) find_put_right(&c, check, judge, put_right);
-        if (run->is_stray && check != FORBIDDEN) continue;
-        TABLE[check].measure(&c, judge->findings + check * task->count);
-        hold_against_bars(&c, check, is_clear && is_settled, judge, raised);
     }
 }

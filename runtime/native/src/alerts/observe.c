@@ -7,7 +7,7 @@
 
 void estanet_observer_lay_out(const Probe *probe, Observer *observer, Arena *arena) {
     estanet_reading_lay_out(probe, &observer->reading, arena);
-    observer->evidence = take_floats(arena, probe->classifier.rows + 1);
+    observer->evidence = take_floats(arena, (probe->classifier.rows + 1) * STAGES);
 }
 
 /* Shown idling that it does not know, the probe often names one class for ever. A step that looks
@@ -25,8 +25,17 @@ static bool is_stuck(const Task *task, Streak *streak, int best, bool is_novel) 
     return streak->frames > limit;
 }
 
-Observation estanet_observe(const Task *task, const SceneRule *rule, const Scene *scene,
-                            int64_t earlier, Observer *observer) {
+/* Against 1 for the likeliest class. */
+static float evidence_of(const Task *task, float chance, float top) {
+    return powf((chance + FLOOR) / (top + FLOOR), task->rule.weight);
+}
+
+static void fill(float *values, int from, int to, float value) {
+    while (from < to) values[from++] = value;
+}
+
+Observation estanet_observe(const Task *task, const Probe *probe, const SceneRule *rule,
+                            const Scene *scene, int64_t earlier, Observer *observer) {
     const Reading *reading = &observer->reading;
     const float *chances = reading->chances;
     int count = task->count, best = 0;
@@ -39,17 +48,24 @@ Observation estanet_observe(const Task *task, const SceneRule *rule, const Scene
                                                                                   : SEEN_WELL;
     bool is_idle = is_stuck(task, &observer->streak, best, is_novel) || reading->is_still;
 
-    float *evidence = observer->evidence, top = chances[best];
-    for (int i = 0; i < count; i++) evidence[i] = is_idle ? 0 : chances[i];
-    evidence[count] = task->rule.background < 0 ? 0 : chances[task->rule.background];
-    if (is_idle || (is_novel && seen != SEEN_BADLY)) evidence[count] = top;
-    for (int i = 0; i <= count; i++)
-        evidence[i] = powf((evidence[i] + FLOOR) / (top + FLOOR), task->rule.weight);
-    return (Observation){chances, evidence, seen};
+    float *row = observer->evidence, top = chances[best], none = evidence_of(task, 0, top);
+    for (int step = 0; step < count; step++, row += STAGES) {
+        bool is_absent = is_idle || chances[step] < FLOOR * FLOOR;
+        fill(row, 0, STAGES, is_absent ? none : evidence_of(task, chances[step], top));
+        int phases = task->steps[step].phases, parts = probe->parts;
+        if (is_absent || parts == 1 || parts > phases) continue;
+        for (int part = 0; part < parts; part++) /* each takes the phases that lie mostly in it */
+            fill(row, (2 * part * phases + parts) / (2 * parts), phases,
+                 evidence_of(task, (float)parts * reading->parts[part * count + step], top));
+    }
+    float pause = task->rule.background < 0 ? 0 : chances[task->rule.background];
+    bool may_be_pause = is_idle || (is_novel && seen != SEEN_BADLY);
+    fill(row, 0, STAGES, may_be_pause ? 1 : evidence_of(task, pause, top));
+    return (Observation){chances, observer->evidence, seen};
 }
 
 Observation estanet_observe_nothing(const Probe *probe, Observer *observer) {
     estanet_reading_forget(probe, &observer->reading);
-    for (int i = 0; i <= probe->classifier.rows; i++) observer->evidence[i] = 1;
+    fill(observer->evidence, 0, (probe->classifier.rows + 1) * STAGES, 1);
     return (Observation){observer->reading.chances, observer->evidence, NOT_SEEN};
 }

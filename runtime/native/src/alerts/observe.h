@@ -15,7 +15,7 @@ typedef enum {
 
 typedef struct {
     const float *chances;  /* (C): the probe's, for each class */
-    const float *evidence; /* (C + 1), from 0 to 1: for each step, and for a pause */
+    const float *evidence; /* (C + 1, STAGES): for each stage of each step, and for a pause */
     Seen seen;
 } Observation;
 
@@ -32,8 +32,8 @@ typedef struct {
 
 void estanet_observer_lay_out(const Probe *probe, Observer *observer, Arena *arena);
 /* Of the frame that `reading` and `scene` have just taken, after `earlier` others. */
-Observation estanet_observe(const Task *task, const SceneRule *rule, const Scene *scene,
-                            int64_t earlier, Observer *observer);
+Observation estanet_observe(const Task *task, const Probe *probe, const SceneRule *rule,
+                            const Scene *scene, int64_t earlier, Observer *observer);
 /* Of each frame in a gap. */
 Observation estanet_observe_nothing(const Probe *probe, Observer *observer);
 

@@ -16,6 +16,7 @@ static estanet_status open_layer(Matrix *layer, const Container *file, const cha
 
 static estanet_status open_network(Probe *probe, const Container *file, int features, int classes) {
     size_t size;
+    probe->parts = 1;
     if (estanet_container_find(file, "probe.embedding", &size)) {
         probe->network = RECURRENT;
         TRY(open_layer(&probe->embedding, file, "embedding", 0, features));
@@ -24,10 +25,13 @@ static estanet_status open_network(Probe *probe, const Container *file, int feat
         TRY(open_layer(&probe->recurrent, file, "recurrent", 3 * width, GRU_WIDTH));
         if (width % GRU_WIDTH || probe->input.type == INT8 || probe->recurrent.type == INT8)
             return estanet_container_refuse(file, "probe.input");
-        return open_layer(&probe->head, file, "head", classes, width);
+        TRY(open_layer(&probe->head, file, "head", 0, width));
+        probe->parts = probe->head.rows / classes;
+        bool fits = probe->head.rows % classes == 0;
+        return fits ? ESTANET_OK : estanet_container_refuse(file, "probe.head");
     }
     if (!estanet_container_find(file, "probe.projection", &size)) return ESTANET_OK;
-    probe->network = VERSION2_NETWORK;
+    probe->network = VERSION2_NETWORK, probe->parts = 2;
     TRY(open_layer(&probe->embedding, file, "projection", 0, features));
     TRY(open_layer(&probe->input, file, "hidden", 0, 3 * probe->embedding.rows));
     TRY(open_layer(&probe->head, file, "output", 2 * classes, probe->input.rows));
@@ -55,10 +59,10 @@ void estanet_reading_lay_out(const Probe *probe, Reading *reading, Arena *arena)
     reading->memory_width = 3 * probe->embedding.rows;
     reading->memory = take_operand(arena, reading->memory_width);
     reading->hidden = take_operand(arena, probe->input.rows);
-    int widest =
-        probe->examples.rows + probe->embedding.rows + probe->input.rows + probe->head.rows;
+    int widest = probe->examples.rows + probe->embedding.rows + probe->input.rows;
     for (int i = 0; i < 2; i++) reading->products[i] = take_floats(arena, widest);
     reading->chances = take_floats(arena, probe->classifier.rows);
+    reading->parts = take_floats(arena, probe->parts * probe->classifier.rows);
     reading->distances = take_floats(arena, probe->classifier.rows);
 }
 
@@ -113,26 +117,27 @@ static void rectify(float *values, int count) {
     for (int i = 0; i < count; i++) values[i] = values[i] > 0 ? bounded(values[i]) : 0;
 }
 
-static void add_recurrent(const Kernel *kernel, const Probe *probe, Reading *reading) {
+static void run_recurrent(const Kernel *kernel, const Probe *probe, Reading *reading) {
     int width = probe->embedding.rows;
     float *first = reading->products[0], *second = reading->products[1];
     apply(kernel, &probe->embedding, &reading->centred, reading->hidden.values);
     rectify(reading->hidden.values, width);
     for (int at = 0; at < width; at += GRU_WIDTH) {
         const Operand input = {.values = reading->hidden.values + at}, *x = &input;
+        float unused[GRU_WIDTH];
         const Operand state = {.values = reading->memory.values + at}, *h = &state;
         int from = 3 * at / PANEL, to = from + 3 * GRU_WIDTH / PANEL;
         kernel->multiply(&probe->input, from, to, &x, &first, 1);
         kernel->multiply(&probe->recurrent, from, to, &h, &second, 1);
-        kernel->gates(first + 3 * at, second + 3 * at, state.values, input.values, GRU_WIDTH);
+        kernel->gates(first + 3 * at, second + 3 * at, state.values, unused, GRU_WIDTH);
     }
-    apply(kernel, &probe->head, &reading->memory, first);
-    for (int i = 0; i < probe->head.rows; i++) reading->chances[i] += bounded(first[i]);
+    kernel->add(reading->hidden.values, reading->memory.values, width);
+    apply(kernel, &probe->head, &reading->hidden, reading->parts);
 }
 
 /* One hidden layer over the frame, its average and its unrest, with a logit for each half step. */
-static void add_version2_network(const Kernel *kernel, const Probe *probe, Reading *reading) {
-    int width = probe->embedding.rows, classes = probe->classifier.rows;
+static void run_version2_network(const Kernel *kernel, const Probe *probe, Reading *reading) {
+    int width = probe->embedding.rows;
     float *frame = reading->memory.values, *average = frame + width, *unrest = average + width;
     float *y = reading->products[0], span = probe->timing.span;
     int32_t seen = reading->clock.frames;
@@ -144,21 +149,29 @@ static void add_version2_network(const Kernel *kernel, const Probe *probe, Readi
     }
     apply(kernel, &probe->input, &reading->memory, reading->hidden.values);
     rectify(reading->hidden.values, probe->input.rows);
-    apply(kernel, &probe->head, &reading->hidden, y);
-    for (int i = 0; i < classes; i++) {
-        float first = bounded(y[i]), second = bounded(y[classes + i]);
-        reading->chances[i] += fmaxf(first, second) + log1pf(expf(-fabsf(first - second)));
-    }
+    apply(kernel, &probe->head, &reading->hidden, reading->parts);
+}
+
+static void classify(const Kernel *kernel, const Probe *probe, Reading *reading) {
+    int classes = probe->classifier.rows, count = probe->parts * classes;
+    float *chances = reading->chances, *parts = reading->parts;
+    apply(kernel, &probe->classifier, &reading->centred, chances);
+    if (probe->network == NO_NETWORK) memset(parts, 0, count * sizeof *parts);
+    if (probe->network == RECURRENT) run_recurrent(kernel, probe, reading);
+    if (probe->network == VERSION2_NETWORK) run_version2_network(kernel, probe, reading);
+    for (float *part = parts; part < parts + count; part += classes)
+        for (int i = 0; i < classes; i++) part[i] = bounded(part[i]) + chances[i];
+    estanet_softmax(parts, parts, count);
+    memset(chances, 0, classes * sizeof *chances);
+    for (const float *part = parts; part < parts + count; part += classes)
+        for (int i = 0; i < classes; i++) chances[i] += part[i];
 }
 
 void estanet_probe_read(const Kernel *kernel, const Probe *probe, const float *features,
                         Reading *reading) {
     int width = probe->examples.columns, classes = probe->classifier.rows;
     centre(probe, features, reading);
-    apply(kernel, &probe->classifier, &reading->centred, reading->chances);
-    if (probe->network == RECURRENT) add_recurrent(kernel, probe, reading);
-    if (probe->network == VERSION2_NETWORK) add_version2_network(kernel, probe, reading);
-    estanet_softmax(reading->chances, reading->chances, classes);
+    classify(kernel, probe, reading);
     reading->clock.frames += reading->clock.frames < INT32_MAX;
 
     float square = 0, *x = reading->centred.values, *products = reading->products[0];

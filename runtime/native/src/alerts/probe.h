@@ -14,7 +14,7 @@ typedef struct {    /* the section "probe.timing", as stored */
 #define GRU_WIDTH 64
 
 /* A linear classifier of one frame, and where it helped a small network, whose logits are added.
- * That is several GRUs side by side, W wide in all. */
+ * That is several GRUs side by side, W wide in all, each of which adds its state to its input. */
 typedef struct {
     const float *centre; /* (D + 1): the mean frame, then the factor that gives unit spread */
     const float *scales; /* (D), for features in different units; or NULL */
@@ -22,7 +22,8 @@ typedef struct {
     enum { NO_NETWORK, RECURRENT, VERSION2_NETWORK } network;
     Matrix embedding;        /* (W, D) */
     Matrix input, recurrent; /* (3W, GRU_WIDTH) each: one GRU's rows after another's */
-    Matrix head;             /* (C, W) */
+    Matrix head;             /* (P C, W): every class's first part, then every second one */
+    int parts;               /* P: the equal parts of a step that it tells apart */
     Matrix examples;         /* (K, D): -2 e with bias |e|^2, for typical frames e, by class */
     const int32_t *starts;   /* (C + 1): where each class's examples begin */
     ProbeTiming timing;
@@ -41,6 +42,7 @@ typedef struct {
     Operand hidden;
     float *products[2];
     float *chances;   /* (C): of each class, with equal priors */
+    float *parts;     /* (P, C): of each part of each class */
     float *distances; /* (C): to each class's nearest example; the training frames' spread is 1 */
     float nearest;    /* the least of them */
     bool is_still;    /* the frames have long been alike, so nobody is at work */

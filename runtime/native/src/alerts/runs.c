@@ -1,8 +1,7 @@
 #include "alerts/runs.h"
 
-#define SURE 0.9f            /* the probability at which the next run counts as begun, */
-#define WAIT_IF_WHOLE 0.25f  /* after this many usual steps, or if this one lacks a step, */
-#define WAIT_IF_NOT 1.0f     /* after this many */
+#define SURE 0.9f /* the probability at which the next run counts as begun, after a glimpse of it  \
+                   */
 #define MOST_GAP_FRAMES 2000 /* that are tracked one by one */
 
 void estanet_runs_lay_out(const Task *task, Runs *runs, Arena *arena) {
@@ -131,16 +130,9 @@ static const estanet_record *move_to_next(const Task *task, Runs *runs, int64_t 
 
 /* The belief that the next run has begun must last, since it cannot be taken back. */
 static bool has_next_begun(const Task *task, Runs *runs) {
-    const Run *run = &runs->run;
-    const TaskRule *rule = &task->rule;
-    const Place *best = &runs->tracker.now.places[estanet_likeliest_place(task, &runs->tracker)];
-    bool is_next = run->next_share > SURE || (run->next_share > 0.5f && best->paused);
-    runs->clock.ending = is_next ? runs->clock.ending + (runs->clock.ending < INT32_MAX) : 0;
-    if (!is_next) return false;
-    if (run->next_share <= SURE) return (float)runs->clock.ending > rule->rest_frames;
-    run = segment(task, runs, true, run->now);
-    float wait = (has_any(task, run, PASSED) ? WAIT_IF_NOT : WAIT_IF_WHOLE) * rule->step_frames;
-    return (float)runs->clock.ending > fminf(wait, rule->run_frames / 3);
+    int32_t *ending = &runs->clock.ending;
+    *ending = runs->run.next_share > SURE ? *ending + (*ending < INT32_MAX) : 0;
+    return (float)*ending > GLIMPSE * task->rule.step_frames;
 }
 
 /* A run with nothing more to come closes once this can hardly be a pause. One that could go on,

@@ -77,20 +77,30 @@ static void mark_unseen(const Task *task, Missed first, Missed last, Run *run) {
     }
 }
 
-/* A step that stands alone is no run: not if much is missing before it, nor if little of it was
- * seen and it follows another run. */
-static bool is_stray(const Task *task, const RunState *state, const Run *run) {
+/* A step that stands alone is no run, if much is missing before it. */
+static bool is_stray(const Task *task, const Run *run) {
     int only = NO_STEP, lacking = 0;
-    float all = 0;
     for (const Visit *visit = run->visits; visit < run->visits + run->count; visit++) {
         if (visit->strength == 0 || task->steps[visit->step].role == NEVER) continue;
         if (only != NO_STEP && only != visit->step) return false;
-        only = visit->step, all += shown(task, run, visit);
+        only = visit->step;
     }
     if (only == NO_STEP) return true;
     for (int step = 0; step < task->count; step++)
         lacking += is_required(task, step) && precedes(task, step, only);
-    return lacking > 1 || (state->earlier > 0 && all < 2 * GLIMPSE);
+    return lacking > 1;
+}
+
+static float slowness_of(const Task *task, const Run *run) {
+    int tenths[11] = {1}, count = 1; /* as if one more step had gone at the usual pace */
+    for (const Visit *visit = run->visits; visit + 1 < run->visits + run->count; visit++) {
+        if (visit->turn >= AGAIN) continue;
+        float extra = frames_seen(run, visit) / task->steps[visit->step].frames - 1;
+        tenths[extra >= 1 ? 10 : extra > 0 ? (int)(10 * extra) : 0]++, count++;
+    }
+    int tenth = 0;
+    for (int faster = tenths[0]; 2 * faster < count; faster += tenths[tenth]) tenth++;
+    return 1 + 0.1f * (float)tenth;
 }
 
 void estanet_segment(const Task *task, const Tracker *tracker, const RunState *state, bool ending,
@@ -102,6 +112,7 @@ void estanet_segment(const Task *task, const Tracker *tracker, const RunState *s
     run->count = 0;
     while (run->count < place->visit_count && run->visits[run->count].run == THIS_RUN) run->count++;
 
+    run->slowness = slowness_of(task, run);
     int last = place->visit_count - 1;
     while (last > 0 && run->visits[last].strength < GLIMPSE) last--;
     int64_t worked = last < 0 ? now : run->visits[last].end;
@@ -112,7 +123,7 @@ void estanet_segment(const Task *task, const Tracker *tracker, const RunState *s
     int64_t since_gap = run->count && state->gap_end ? run->visits[0].start - state->gap_end : -1;
     if (since_gap >= 0 && (float)since_gap <= GLIMPSE * task->rule.step_frames)
         run->unseen |= ESTANET_GAP; /* it may have begun in the gap */
-    run->is_stray = state->continuous && is_stray(task, state, run);
+    run->is_stray = state->continuous && is_stray(task, run);
 }
 
 /* A step that the probe misses is taken for another, which then comes twice or lasts long. */
@@ -123,7 +134,7 @@ bool estanet_is_followed(const Task *task, const Run *run) {
     for (const Visit *visit = run->visits; visit < run->visits + run->count; visit++) {
         const StepRule *step = &task->steps[visit->step];
         float pace = (float)between(visit->at_start, visit->at_end).unfamiliar / step->frames;
-        if (pace < GLIMPSE) continue;
+        if (pace < GLIMPSE || step->role == NEVER) continue;
         if (visit->turn != IN_TURN && !step->repeatable) return false;
         if (visit->turn != IN_TURN || step->role != REQUIRED || visit->round > 1) continue;
         recognised++, sum += pace, longest = fmaxf(longest, pace);

@@ -26,6 +26,7 @@ typedef struct {
     int64_t now;      /* the next frame */
     int64_t idle;     /* frames since the last work or gap, if the work has paused */
     float next_share; /* the probability that the next run has begun */
+    float slowness;   /* from 1 to 2: most finished steps took at least so many usual times */
     bool is_over;
     bool is_stray; /* too little to be a run */
     bool is_trusted;

@@ -9,7 +9,10 @@
 #define NO_LOOP (-1)
 #define MOST_LOOPS 16 /* estanet/task_graph.py holds these two as well */
 #define MOST_ROUNDS 999
-#define MOST_PHASES 12 /* a step passes through phases: the more, the less its time varies */
+#define MOST_PHASES 12       /* a step passes through phases: the more, the less its time varies */
+#define OVERTIME MOST_PHASES /* the stage after them, of a step that takes far longer than usual   \
+                              */
+#define STAGES (MOST_PHASES + 1)
 
 /* The rows of the table in judge.c. */
 enum {
@@ -36,6 +39,7 @@ typedef struct {  /* an entry of the section "procedure.steps" */
     float frames; /* how long it usually takes */
     uint8_t role, repeatable, phases;
     int8_t loop;
+    uint8_t is_given[2], reserved[2]; /* its least and most time are the task graph's, not learnt */
     Bar bars[CHECKS];
 } StepRule;
 

@@ -3,16 +3,14 @@
 #include <math.h>
 
 /* The odds of each move, against 1 for a right one. */
-#define SKIP 0.05f    /* passing over a step, or doing a round too few or too many */
-#define MEND 0.3f     /* doing a step that was passed over after all */
-#define RESUME 0.2f   /* going on after a pause, or returning to a repeatable step */
-#define STRAY 0.02f   /* returning to any other step, or doing a forbidden one */
-#define ABANDON 5e-3f /* ending the run, however much is left undone */
-#define JUMP 2e-4f    /* going on to any step, however many are passed over */
+#define STRAY 0.05f /* passing over a step or a round, returning to one, or doing a forbidden one  \
+                     */
+#define MEND 0.3f   /* doing a step that was passed over after all */
+#define JUMP 2e-4f  /* going on to any step, however many are passed over */
+#define ABANDON 5e-3f /* beginning the next run, however much is left undone */
 
-#define HASTY_SHARE 0.03f    /* of steps that may take any time, however short */
-#define OVERTIME_SHARE 0.03f /* of steps that take far longer than usual */
-#define OVERTIME_LENGTH 4.0f /* in usual durations */
+#define ODD_SHARE 0.03f /* of steps may take any time, however short; as many take far longer: */
+#define OVERTIME_LENGTH 4.0f /* so many usual durations */
 #define UNKNOWN 0.6f         /* the probability that a step is still to do, when nothing was seen */
 
 #define NOTHING 1e-9f    /* a probability that is dropped */
@@ -112,13 +110,13 @@ static void drop_a_visit(Place *place, Visit *path) {
     memmove(&path[dropped], &path[dropped + 1], (place->visit_count - dropped) * sizeof *path);
 }
 
-static float evidence_for(const Update *update, int step, bool paused) {
-    return update->evidence[paused ? update->task->count : step];
+static const float *evidence_for(const Update *update, int step, bool paused) {
+    return update->evidence + (paused ? update->task->count : step) * STAGES;
 }
 
 static inline bool matters(const Update *update, int step, int round, bool paused, int run,
                            float mass) {
-    mass *= evidence_for(update, step, paused);
+    mass *= evidence_for(update, step, paused)[OVERTIME];
     if (mass <= NOTHING) return false;
     int slot = *slot_of(update, step, round, paused, run);
     return !slot || mass > NEGLIGIBLE * total_of(update->tracker->next.places[slot - 1].mass);
@@ -128,8 +126,8 @@ static inline bool matters(const Update *update, int step, int round, bool pause
 static void add(const Update *update, const Origin *from, Place flow, const float *marks,
                 const Move *move) {
     Tracker *tracker = update->tracker;
-    float evidence = evidence_for(update, flow.step, flow.paused);
-    for (int i = 0; i < STAGES; i++) flow.mass[i] *= evidence, flow.lead[i] *= evidence;
+    const float *evidence = evidence_for(update, flow.step, flow.paused);
+    for (int i = 0; i < STAGES; i++) flow.mass[i] *= evidence[i], flow.lead[i] *= evidence[i];
     float mass = total_of(flow.mass);
     int index = mass > NOTHING ? room_for(update, &flow) : -1;
     if (index < 0) return;
@@ -157,7 +155,7 @@ static void add(const Update *update, const Origin *from, Place flow, const floa
 
 /* The odds of leaving a node behind: 1 if it is optional, or no longer to do. */
 static float passing(const Task *task, const float *marks, int node) {
-    return is_required(task, node) ? 1 - marks[node] * (1 - SKIP) : 1;
+    return is_required(task, node) ? 1 - marks[node] * (1 - STRAY) : 1;
 }
 
 /* Leaves a node behind, which was still to do with the probability `undone`. */
@@ -170,23 +168,23 @@ static void pass(const Task *task, float *marks, int node, float undone) {
 }
 
 /* Leaves behind all that must come before `step`, and returns the odds of that: either by passing
- * each node or, with the odds `anyhow`, whatever is undone. */
-static float pass_up_to(const Task *task, float *marks, int step, float anyhow) {
+ * each node, or by a jump. */
+static float pass_up_to(const Task *task, float *marks, int step) {
     float stepwise = 1;
     for (int node = 0; node < task->nodes && stepwise > NOTHING; node++)
         if (step == RUN_END || precedes(task, node, step)) stepwise *= passing(task, marks, node);
     for (int node = 0; node < task->nodes; node++) {
         if (marks[node] == 0 || !(step == RUN_END || precedes(task, node, step))) continue;
         float without =
-            stepwise * (is_required(task, node) ? SKIP / passing(task, marks, node) : 1);
-        pass(task, marks, node, marks[node] * (without + anyhow) / (stepwise + anyhow));
+            stepwise * (is_required(task, node) ? STRAY / passing(task, marks, node) : 1);
+        pass(task, marks, node, marks[node] * (without + JUMP) / (stepwise + JUMP));
     }
-    return stepwise + anyhow;
+    return stepwise + JUMP;
 }
 
 float estanet_tracker_close(const Task *task, const float *marks, float *closed) {
     memcpy(closed, marks, mark_count(task) * sizeof(float));
-    return pass_up_to(task, closed, RUN_END, ABANDON);
+    return pass_up_to(task, closed, RUN_END);
 }
 
 /* Closes the loop's round, if one is open, and opens that one. Returns the odds of it. */
@@ -194,10 +192,10 @@ static float open_round(const Task *task, float *marks, int number, int round) {
     const estanet_loop *loop = &task->loops[number];
     int node = task->count + number;
     bool is_surplus = loop->most && round > loop->most;
-    float odds = is_surplus && round == loop->most + 1 ? SKIP : 1;
+    float odds = is_surplus && round == loop->most + 1 ? STRAY : 1;
     for (const int *step = loop->steps; step < loop->steps + loop->step_count; step++) {
         float leaving = passing(task, marks, *step);
-        pass(task, marks, *step, marks[*step] * (is_required(task, *step) ? SKIP : 1) / leaving);
+        pass(task, marks, *step, marks[*step] * (is_required(task, *step) ? STRAY : 1) / leaving);
         marks[*step] = 1, odds *= leaving;
     }
     marks[node] = round < loop->least;
@@ -211,7 +209,7 @@ static float make_move(const Update *update, const Move *move, float *marks) {
     const Task *task = update->task;
     int step = move->step, loop = loop_of(task, step);
     float odds = move->opens_round ? open_round(task, marks, loop, move->round) : 1;
-    if (move->turn == IN_TURN || move->opens_round) odds *= pass_up_to(task, marks, step, JUMP);
+    if (move->turn == IN_TURN || move->opens_round) odds *= pass_up_to(task, marks, step);
     /* A step that is in its turn shows that those after it are still to do. */
     for (int node = 0; move->turn == IN_TURN && node < task->nodes; node++) {
         if (!precedes(task, step, node)) continue;
@@ -265,8 +263,7 @@ static float odds_again(const Task *task, const Place *from, int step) {
     int loop = loop_of(task, step);
     if (step == from->step && !from->paused) return 0;
     /* Where only pauses part the rounds, a pause within one must be rare. */
-    if (loop != NO_LOOP) return task->loops[loop].step_count == 1 ? STRAY * SKIP : STRAY;
-    return step == from->step || task->steps[step].repeatable ? RESUME : STRAY;
+    return loop != NO_LOOP && task->loops[loop].step_count == 1 ? STRAY * STRAY : STRAY;
 }
 
 static Move new_round(const Update *update, const Origin *from, int step, int round) {
@@ -332,7 +329,7 @@ static void begin_visit(const Update *update, const Origin *from, const Move *mo
     memcpy(marks, from->marks[run], mark_count(task) * sizeof(float));
     make_move(update, move, marks);
     /* A step that is begun afresh mostly starts at its first phase; a return is of any length. */
-    float hasty = move->turn == AGAIN ? 1 : HASTY_SHARE;
+    float hasty = move->turn == AGAIN ? 1 : ODD_SHARE;
     Place flow = {move->step, move->round, .run = (uint8_t)run, .mass = {mass * (1 - hasty)}};
     for (int i = 0; i < phases; i++) flow.lead[i] = flow.mass[i] += mass * hasty / (float)phases;
     add(update, from, flow, marks, move);
@@ -345,7 +342,7 @@ static void move_on(const Update *update, const Origin *from, float mass) {
     if (mass < NOTHING) return;
     float *fresh = update->tracker->marks, *closed = fresh + mark_count(task), ending = 0;
     if (update->may_end && place->step != NO_STEP && place->run == THIS_RUN)
-        ending = estanet_tracker_close(task, from->marks[THIS_RUN], closed);
+        ending = estanet_tracker_close(task, from->marks[THIS_RUN], closed) + ABANDON;
 
     Move *moves = update->tracker->moves + place->run * 4 * task->count;
     int count = list_moves(update, from, ending, moves);
@@ -371,8 +368,8 @@ static float age(const StepRule *step, float *stages) {
         moving = leaving;
     }
     float overdue = stages[OVERTIME] / (OVERTIME_LENGTH * step->frames);
-    stages[OVERTIME] += OVERTIME_SHARE * moving - overdue;
-    return (1 - OVERTIME_SHARE) * moving + overdue;
+    stages[OVERTIME] += ODD_SHARE * moving - overdue;
+    return (1 - ODD_SHARE) * moving + overdue;
 }
 
 static Origin origin_at(const Task *task, const Tracker *tracker, int index) {
@@ -420,7 +417,7 @@ void estanet_track(const Task *task, Tracker *tracker, const Observation *observ
         Origin from = origin_at(task, tracker, i);
         Place stay = from.place;
         if (stay.paused) {
-            leaving[i] = stay.mass[0] / (frame == 0 ? 1 : task->rule.pause_frames);
+            leaving[i] = stay.mass[0] / task->rule.pause_frames;
         } else {
             leaving[i] = age(&task->steps[stay.step], stay.mass);
             age(&task->steps[stay.step], stay.lead);

@@ -12,8 +12,6 @@
 
 #include "alerts/observe.h"
 
-#define OVERTIME MOST_PHASES /* the stage of a step that takes far longer than usual */
-#define STAGES (MOST_PHASES + 1)
 #define MOST_PLACES 32
 #define LONG_GAP (1 << 20) /* frames: a longer one is counted as this */
 

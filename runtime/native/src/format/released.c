@@ -42,6 +42,7 @@ static StepRule step_from_version2(const Step2 *old, float stall_frames) {
         .repeatable = old->repeatable,
         .phases = (uint8_t)fmaxf(1, fminf(6, (old->frames + 1) / 2)),
         .loop = NO_LOOP,
+        .is_given = {true, true}, /* version 2 did not say */
         .bars = {[SKIPPED] = old->skipped,
                  [LATE] = misplaced,
                  [REPEATED] = misplaced,
