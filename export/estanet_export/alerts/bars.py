@@ -139,20 +139,19 @@ class Bars:
         too many runs even at the bar that the others need gets its own, so as not to dull the rest.
         """
         check, spare = TABLE[kind], max(0, allowed - int(lost.sum()))
-        needs, usual = peaks[~lost] + check.margin, check.usual + caution * check.margin
-        patient = needs[:, -1]
+        needs, usual = peaks + check.margin, check.usual + caution * check.margin
+        patient = needs[~lost, -1]
 
         def shared_by(steps: Array) -> float:
             return max(usual, float(_highest(patient[:, steps].max(1, initial=-np.inf), spare)))
 
-        own = _highest(peaks[:, -1] + check.margin, max(1, allowed))
+        own = _highest(needs[:, -1], max(1, allowed))
         sharing = np.argsort(own)
         while len(sharing) and own[sharing[-1]] > shared_by(sharing[:-1]):
             sharing = sharing[:-1]
         shared = shared_by(sharing)
-        kept = needs[(patient[:, sharing] <= shared).all(axis=1)]
-        values = kept[:, -1].max(axis=0, initial=shared)
-        waits = (kept <= values).all(axis=0).argmax(axis=0)  # the least that spoil no more runs
+        values = patient[(patient[:, sharing] <= shared).all(axis=1)].max(axis=0, initial=shared)
+        waits = (needs > values).sum(axis=0).argmin(axis=0)  # the least that spoil no more runs
         highest = min(_HIGHEST[check.scale], shared + _MOST_MARGINS * check.margin)
         return cls(kind, np.where(values > highest, np.inf, values), waits)
 

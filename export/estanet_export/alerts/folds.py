@@ -83,7 +83,7 @@ def fit_probe(
         linear = levelled if levelled.surprise < linear.surprise - _GAIN else linear
     del raw
 
-    linear_share, networks, least_surprise = _fit_networks(linear, runs, folds, shape.classes)
+    linear_share, networks = _fit_networks(linear, runs, folds, shape.classes)
     stillness = _least_change(spec, runs, linear.scaling) / 2, _STILL_SECONDS * spec.fps
     affordable = _EXAMPLE_SHARE * shape.parameters / shape.features / shape.classes
     typical = min(int(np.clip(affordable, *_EXAMPLES_EACH)), _MAX_EXAMPLES // shape.classes)
@@ -97,7 +97,7 @@ def fit_probe(
             fit.linear(shrinkage, linear_share * sharpness),
             typical_frames(linear.without(left_out), shape.classes, typical),
             network,
-            least_surprise,
+            linear.surprise,
         )
         for fit, left_out, network in zip(fits, members, networks, strict=True)
     )
@@ -121,14 +121,12 @@ def _scaling(recordings: Sequence[Floats], same_spread: bool) -> Scaling:
 
 def _fit_networks(
     linear: _LinearFolds, runs: Sequence[Recording], folds: Sequence[int], classes: int
-) -> tuple[float, list[dict[str, bytes]], float]:
-    """The share of its logits that the linear classifier keeps; the sections of each fold's GRU and
-    then of their mean, which is the final one; and the surprise of left-out frames.
-
-    There is no GRU if they gain too little by it.
+) -> tuple[float, list[dict[str, bytes]]]:
+    """The share of its logits that the linear classifier keeps, the sections of each fold's GRU and
+    then of their mean, which is the final one. There is no GRU if left-out frames gain too little.
     """
     count = len(linear.members)
-    alone = 1, [dict[str, bytes]()] * (count + 1), linear.surprise
+    alone = 1, [dict[str, bytes]()] * (count + 1)
     if linear.surprise <= _EASY:
         return alone
     from estanet_export.alerts.recurrent import train_networks  # imports torch
@@ -152,7 +150,7 @@ def _fit_networks(
     if blends[linear_share, share] > min(blends[a, 0] for a in _BLENDS) - _GAIN:
         return alone
     groups = [*map(networks.only, range(count)), networks]
-    return linear_share, [each.sections(share) for each in groups], blends[linear_share, share]
+    return linear_share, [each.sections(share) for each in groups]
 
 
 def _least_change(spec: Spec, runs: Sequence[Recording], scaling: Scaling) -> float:

@@ -128,7 +128,7 @@ class Probe:
     classifier: tuple[Array, Array]
     examples: list[Array]  # by class
     network: Mapping[str, bytes]  # the GRU's sections, if it has one
-    surprise: float = 0  # on frames that were left out
+    surprise: float = 0  # of the classifier, on frames that were left out
 
     def distances(self, features: Floats) -> Array:
         """(T, C), to each class's nearest example."""

@@ -16,9 +16,9 @@ CHECKS = (
     *("skipped", "out_of_order", "repeated", "too_short", "too_long"),
     *("too_few", "too_many", "forbidden", "stalled"),
 )
-# Neighbouring frames are alike, so a median step is worth only so many independent ones: with a
-# probe whose surprise is 1 or more, and at most.
-_LOOKS, _MOST_LOOKS = 10, 24
+# Neighbouring frames are alike, so a median step is worth only so many independent ones, divided by
+# their surprise, and within these bounds.
+_LOOKS, _LOOKS_BOUNDS = 10, (8, 24)
 _LEAST_PAUSE, _LEAST_REST, _WAIT = 3, 10, 900  # seconds
 _LEAST_SPREAD = 0.25  # of the logarithm of a step's time
 _POOLED = 3  # a step's own spread is drawn towards that of all, as by this many times of it
@@ -49,10 +49,10 @@ class Task:
     ) -> None:
         """`runs` are the labels of correct ones, and `examples` of those with a forbidden step.
 
-        The less `surprise` the probe shows on left-out frames, the more it is believed.
+        The less `surprise` single left-out frames give, the more the probe is believed.
         """
         self.spec, self.graph = spec, graph
-        self._looks = _LOOKS / np.clip(surprise, _LOOKS / _MOST_LOOKS, 1)
+        self._looks = np.clip(_LOOKS / max(surprise, 1e-9), *_LOOKS_BOUNDS)
         classes, background = spec.classes, background_of(spec.classes)
         self._loop = np.full(len(classes), -1)
         for number, loop in enumerate(graph.loops):
