@@ -1,7 +1,7 @@
 #include "alerts/judge.h"
 
 #define NONE (-INFINITY)
-#define UNSETTLED 0.05f     /* if the next run has begun with this probability, alerts wait */
+#define UNSETTLED 0.05f /* if the next run has begun with this probability, alerts wait */
 
 typedef struct {
     const Task *task;

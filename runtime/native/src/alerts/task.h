@@ -9,9 +9,10 @@
 #define NO_LOOP (-1)
 #define MOST_LOOPS 16 /* estanet/task_graph.py holds these two as well */
 #define MOST_ROUNDS 999
-#define MOST_PHASES 12       /* a step passes through phases: the more, the less its time varies */
-#define OVERTIME MOST_PHASES /* the stage after them, of a step that takes far longer than usual   \
-                              */
+#define MOST_PHASES 12 /* a step passes through phases: the more, the less its time varies */
+#define OVERTIME                                                                                   \
+    MOST_PHASES /* the stage after them, of a step that takes far longer than usual                \
+                 */
 #define STAGES (MOST_PHASES + 1)
 
 /* The rows of the table in judge.c. */

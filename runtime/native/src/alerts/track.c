@@ -3,17 +3,18 @@
 #include <math.h>
 
 /* The odds of each move, against 1 for a right one. */
-#define STRAY 0.05f /* passing over a step or a round, returning to one, or doing a forbidden one  \
-                     */
-#define MEND 0.3f   /* doing a step that was passed over after all */
-#define JUMP 2e-4f  /* going on to any step, however many are passed over */
+#define STRAY                                                                                      \
+    0.05f          /* passing over a step or a round, returning to one, or doing a forbidden one   \
+                    */
+#define MEND 0.3f  /* doing a step that was passed over after all */
+#define JUMP 2e-4f /* going on to any step, however many are passed over */
 #define ABANDON 5e-3f /* beginning the next run, however much is left undone */
 
 #define ODD_SHARE 0.03f /* of steps may take any time, however short; as many take far longer: */
 #define OVERTIME_LENGTH 4.0f /* so many usual durations */
 #define UNKNOWN 0.6f         /* the probability that a step is still to do, when nothing was seen */
 
-#define NOTHING 1e-9f    /* a probability that is dropped */
+#define NOTHING 1e-8f    /* a probability that is dropped */
 #define NEGLIGIBLE 1e-3f /* of a place's probability: a flow into it that is dropped */
 #define ROUNDS_APART 4   /* rounds that differ by so many share a place */
 #define RUN_END (-2)     /* in place of a step: it follows every node */
@@ -79,14 +80,13 @@ static int room_for(const Update *update, const Place *flow) {
     int16_t *slot = slot_of(update, flow->step, flow->round, flow->paused, flow->run);
     if (*slot) return *slot - 1;
     int index = next->count;
+    float *totals = update->tracker->totals;
     if (index < MOST_PLACES) {
         next->count++;
     } else {
         float least = total_of(flow->mass);
-        for (int i = 0; i < next->count; i++) {
-            float mass = total_of(next->places[i].mass);
-            if (mass < least) least = mass, index = i;
-        }
+        for (int i = 0; i < next->count; i++)
+            if (totals[i] < least) least = totals[i], index = i;
         if (index == next->count) return -1;
         const Place *old = &next->places[index];
         *slot_of(update, old->step, old->round, old->paused, old->run) = 0;
@@ -94,7 +94,7 @@ static int room_for(const Update *update, const Place *flow) {
     next->places[index] = (Place){flow->step, flow->round, flow->paused, .run = flow->run};
     memset(marks_of(update->task, next, index, 0), 0,
            (flow->run + 1u) * mark_count(update->task) * sizeof(float));
-    *slot = (int16_t)(index + 1);
+    *slot = (int16_t)(index + 1), totals[index] = 0;
     return index;
 }
 
@@ -119,7 +119,7 @@ static inline bool matters(const Update *update, int step, int round, bool pause
     mass *= evidence_for(update, step, paused)[OVERTIME];
     if (mass <= NOTHING) return false;
     int slot = *slot_of(update, step, round, paused, run);
-    return !slot || mass > NEGLIGIBLE * total_of(update->tracker->next.places[slot - 1].mass);
+    return !slot || mass > NEGLIGIBLE * update->tracker->totals[slot - 1];
 }
 
 /* `marks` are those of the flow's own run. With a `move`, it begins a visit. */
@@ -132,6 +132,7 @@ static void add(const Update *update, const Origin *from, Place flow, const floa
     int index = mass > NOTHING ? room_for(update, &flow) : -1;
     if (index < 0) return;
     Place *place = &tracker->next.places[index];
+    tracker->totals[index] += mass;
     for (int i = 0; i < STAGES; i++) place->mass[i] += flow.mass[i];
     for (int run = 0, count = mark_count(update->task); run <= flow.run; run++) {
         const float *restrict given = run == flow.run ? marks : from->marks[run];
@@ -304,7 +305,8 @@ static int list_moves(const Update *update, const Origin *from, float ending, Mo
             moves[count++] = new_round(update, from, step, round);
             if (round == 0) continue;
         }
-        float todo = marks[step], late = fminf(marks[PASSED * task->nodes + step], 1 - todo);
+        float todo = marks[step], late = marks[PASSED * task->nodes + step];
+        if (late > 1 - todo) late = 1 - todo;
         float again = 1 - todo - late;
         bool is_redone =
             mended != NO_STEP && precedes(task, mended, step) && precedes(task, place->step, step);
@@ -385,10 +387,10 @@ static float flushed(float value) { return value > NOTHING * 1e-3f ? value : 0; 
 static void settle(const Task *task, Tracker *tracker, const float *chances, int64_t frame) {
     Beam *beam = &tracker->next;
     float all = 0;
-    for (int i = 0; i < beam->count; i++) all += total_of(beam->places[i].mass);
+    for (int i = 0; i < beam->count; i++) all += tracker->totals[i];
     for (int i = 0; i < beam->count; i++) {
         Place *place = &beam->places[i];
-        float *marks = marks_of(task, beam, i, 0), share = 1 / total_of(place->mass);
+        float *marks = marks_of(task, beam, i, 0), share = 1 / tracker->totals[i];
         for (int j = 0, count = (place->run + 1) * mark_count(task); j < count; j++) {
             float mark = flushed(marks[j] * share);
             marks[j] = mark < 1 ? mark : 1;

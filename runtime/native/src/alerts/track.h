@@ -62,11 +62,12 @@ typedef struct { /* a way to go on from a place */
 typedef struct {
     Beam now, next;
     Missed missed;
-    int most_visits; /* V */
-    int16_t *slots;  /* each place's index in `next`, plus one */
-    Move *moves;     /* (RUN_COUNT, 4 C) */
-    float *odds;     /* (N + 1) */
-    float *marks;    /* (3, MARKS, N): a new run's, a closed run's, and a flow's */
+    int most_visits;           /* V */
+    int16_t *slots;            /* each place's index in `next`, plus one */
+    float totals[MOST_PLACES]; /* the probability of each place in `next`, so far */
+    Move *moves;               /* (RUN_COUNT, 4 C) */
+    float *odds;               /* (N + 1) */
+    float *marks;              /* (3, MARKS, N): a new run's, a closed run's, and a flow's */
 } Tracker;
 
 static inline int mark_count(const Task *task) { return MARKS * task->nodes; }
