@@ -143,9 +143,9 @@ def test_a_run_with_another_mistake_is_not_put_right(screws):
     assert [alert.put_right for alert in run.alerts] == [True, False] and not run.put_right
 
 
-def test_a_blink_of_a_step_is_too_short(screws):
+def test_a_blink_of_a_step_is_a_skip(screws):
     (run,) = screws.watch([*RIGHT[:-2], Done("y", 2), "z"])[1]
-    assert alerts_of(run) == {("too_short", "y", None, False)}
+    assert alerts_of(run) == {("skipped", "y", None, False)}
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,9 @@
 #include "alerts/judge.h"
 
 #define NONE (-INFINITY)
-#define UNSETTLED 0.05f /* if the next run has begun with this probability, alerts wait */
+#define UNSETTLED 0.05f     /* if the next run has begun with this probability, alerts wait */
+#define BLINK (GLIMPSE / 2) /* of its usual time: a step that is briefer was not done at all, */
+#define BLINK_CHANCE 0.9f   /* with this probability */
 
 typedef struct {
     const Task *task;
@@ -81,6 +83,12 @@ static float stretch_of(const Case *c, int step, int check) {
     return c->task->steps[step].is_given[check == TOO_LONG] ? 1 : c->run->slowness;
 }
 
+static bool is_blink(const Case *c, const Visit *visit) {
+    float limit = BLINK * c->task->steps[visit->step].frames;
+    return visit->turn < AGAIN && frames_seen(c->run, visit) < limit &&
+           time_taken(c, visit) < limit;
+}
+
 static void note(Finding *finding, float measure, const Visit *other, int round) {
     if (measure > finding->measure)
         *finding = (Finding){measure, other ? other->step : NO_STEP, (int16_t)round};
@@ -95,12 +103,16 @@ static void skipped(const Case *c, Finding *found) {
         if (chance < 1e-4f || !is_required(c->task, step) || may_be_unseen(c->task, c->run, step))
             continue;
         int loop = loop_of(c->task, step), round = loop == NO_LOOP ? 0 : rounds_of(c, loop);
-        while (round > 0 && (times_done(c, step, round, 0) ||
+        while (round > 0 && (times_done(c, step, round, BLINK) ||
                              !(c->run->is_over || first_overtaker(c, step, round, 0))))
             round--;
         if (loop == NO_LOOP || round > 0)
             note(&found[step], chance, first_overtaker(c, step, round, 0), round);
     }
+    for (const Visit *visit = c->run->visits; visit < c->run->visits + c->run->count; visit++)
+        if (is_required(c->task, visit->step) && is_blink(c, visit))
+            note(&found[visit->step], BLINK_CHANCE,
+                 first_overtaker(c, visit->step, visit->round, 0), visit->round);
 }
 
 /* How much was shown of both the step and the one that overtook it, unless that was said. */
@@ -146,7 +158,7 @@ static void repeated(const Case *c, Finding *found) {
 /* Minus the step's time, once the work has moved on. */
 static void too_short(const Case *c, Finding *found) {
     for (const Visit *visit = c->run->visits; visit < c->run->visits + c->run->count; visit++)
-        if (visit->turn < AGAIN &&
+        if (visit->turn < AGAIN && !is_blink(c, visit) &&
             !was_raised(c->judge, ESTANET_SKIPPED, visit->step, visit->round))
             note(&found[visit->step], -time_taken(c, visit) / stretch_of(c, visit->step, TOO_SHORT),
                  NULL, visit->round);
