@@ -38,7 +38,7 @@ def as_done(steps):
 class Procedure:
     """The C core, with a probe whose logits are the features and with the usual bars."""
 
-    def __init__(self, graph, correct, pause=PAUSE):
+    def __init__(self, graph, correct, pause=PAUSE, off=(), network=None):
         self.graph, self.pause = graph, pause
         self.classes = (IDLE, *graph.steps, *graph.forbidden)
         count = len(self.classes)
@@ -46,9 +46,10 @@ class Procedure:
         examples = [self.labels(graph.forbidden)] if graph.forbidden else []
         task = Task(self.spec, graph, [self.labels(correct)] * 2, examples)
         calm = {kind: np.full((1, len(each.waits), count), -np.inf) for kind, each in TABLE.items()}
-        bars = [Bars.lowest(kind, 0, peaks, 0, np.zeros(1, bool)) for kind, peaks in calm.items()]
+        lost = np.zeros(1, bool)
+        bars = [Bars.lowest(kind, 0, calm[kind], 0, lost) for kind in TABLE if kind not in off]
         scaling, typical = Scaling(np.zeros(count), 1), [np.zeros((1, count))] * count
-        probe = Probe(scaling, (0, 1), (np.eye(count), np.zeros(count)), typical, {})
+        probe = Probe(scaling, (0, 1), (np.eye(count), np.zeros(count)), typical, network or {})
         usual = np.ones((count + 1, 2), "f4").tobytes()
         scene = {"scene": struct.pack("<ffi", 1, 1e5, 1), "score.usual": usual}
         rules = probe.sections | scene | task.sections(bar_table(task, bars))

@@ -138,6 +138,30 @@ def test_what_is_put_right_turns_green_with_no_new_alarm(screws, steps, continuo
     assert record["put_right"] and record["alerts"][0]["put_right"]
 
 
+def test_a_run_that_begins_with_its_second_step_does_not_spoil_the_one_before(screws):
+    runs = screws.watch(RIGHT + "ba" + RIGHT[2:] + RIGHT, True)[1]
+    assert [*map(alerts_of, runs)] == [set(), {("skipped", "a", None, True)}, set()]
+
+
+def test_a_step_done_late_is_put_right_even_if_its_skip_was_not_named():
+    procedure = Procedure(chain("abcd"), "abcd", off=["skipped"])
+    verdicts, (run,) = procedure.watch("acbd")
+    assert alerts_of(run) == {("out_of_order", "b", None, True)} and run.put_right and not run.ok
+    assert [alert.step for each in verdicts for alert in each.put_right] == ["b"]
+
+
+@pytest.mark.parametrize(("seconds", "wanted"), [({}, {"too_short"}), ({"e": (2, 7)}, set())])
+def test_a_learnt_time_limit_stretches_in_a_slow_run_and_a_given_one_does_not(seconds, wanted):
+    procedure = Procedure(chain("abcdef", seconds=seconds), "abcdef")
+
+    def kinds(pace, frames):
+        run = [Done(step, frames if step == "e" else round(pace * STEP)) for step in "abcdef"]
+        return {alert.kind for alert in procedure.watch(run)[1][0].alerts}
+
+    assert kinds(1, 14) == set() and kinds(1.7, 14) == wanted
+    assert kinds(1, 50) == {"too_long"} and kinds(1.7, 50) == ({"too_long"} if seconds else set())
+
+
 def test_a_run_with_another_mistake_is_not_put_right(screws):
     (run,) = screws.watch("batdtdtdyz")[1]
     assert [alert.put_right for alert in run.alerts] == [True, False] and not run.put_right

@@ -135,7 +135,7 @@ def _fit_networks(
     turns = [(each.name != each.original, folds[:n].count(folds[n])) for n, each in enumerate(runs)]
     ranks = sorted(range(len(runs)), key=turns.__getitem__)
     sizes = np.cumsum([len(runs[n]) * runs[n].width for n in ranks])
-    kept = ranks[: max(count, np.searchsorted(sizes, _SAMPLE_VALUES))]
+    kept = ranks[: max(count, int(np.searchsorted(sizes, _SAMPLE_VALUES)))]
     samples = [Sample(linear.scaling(runs[n].load()), runs[n].labels) for n in kept]
     homes = np.take(folds, kept)
     networks = train_networks(samples, [np.flatnonzero(homes != n) for n in range(count)], classes)

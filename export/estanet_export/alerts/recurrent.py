@@ -63,7 +63,7 @@ class Networks:
 
         def through(name: str, values: Tensor) -> Tensor:
             weight, bias = self.layers[name]
-            return torch.baddbmm(bias, values.flatten(1, 2), weight).unflatten(1, values.shape[1:3])
+            return torch.baddbmm(bias, values.flatten(1, 2), weight).view(*values.shape[:3], -1)
 
         embedded = through("embedding", frames).relu() * masks[0]
         gates, news = through("input", embedded).split(2 * _WIDTH, -1)

@@ -310,8 +310,11 @@ static int list_moves(const Update *update, const Origin *from, float ending, Mo
         float again = 1 - todo - late;
         bool is_redone =
             mended != NO_STEP && precedes(task, mended, step) && precedes(task, place->step, step);
-        /* After a run's last step, a step that begins runs is the next one's. */
-        if (ending > 0.5f && loop == NO_LOOP && task->may_open[step]) late = 0;
+        /* After a run's last step, a step that begins runs is the next one's, and others may be. */
+        if (ending > 0.5f && loop == NO_LOOP && step != place->step) {
+            if (task->may_open[step]) late = 0;
+            if (!task->steps[step].repeatable && !is_redone) again *= STRAY;
+        }
         if (todo > 0)
             moves[count++] = (Move){step, round, IN_TURN, .odds = todo * (in_turn[step] + JUMP)};
         if (late > 0) moves[count++] = (Move){step, round, TOO_LATE, .odds = late * MEND};
