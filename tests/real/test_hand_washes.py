@@ -70,5 +70,5 @@ def test_washes_joined_into_a_shift(int8):
     assert runs["current_accuracy"] >= 92 and results["recordings"][0]["order_alerts"] <= 5
     edits = kinds["cut or swapped"]
     assert edits["edits"] == 90 and edits["order"] >= 94 and edits["in_time"] > 65
-    assert edits["wrong_steps"] <= 0.7 and kinds["one step shortened"]["order"] >= 58
+    assert edits["wrong_steps"] <= 0.5 and kinds["one step shortened"]["order"] >= 70
     assert results["edits"]["gaps"]["new_false_alert"] < 3

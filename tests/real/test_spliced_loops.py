@@ -66,4 +66,4 @@ def shares_named(folder, body):
 @pytest.mark.parametrize("body", ["td ", "td", "t "])
 def test_each_mistake_is_named_and_nothing_else(tmp_path, body):
     shares = shares_named(tmp_path, body)
-    assert shares.pop("forbidden") >= 70 and min(shares.values()) >= 85, shares
+    assert shares.pop("forbidden") >= 80 and min(shares.values()) >= 90, shares

@@ -22,7 +22,7 @@ NAMED_BY = {
     "two steps swapped": ORDER_KINDS,
     "one step repeated": ORDER_KINDS,
     SHORTENED: ("too_short",),
-    PUT_RIGHT: ("skipped",),
+    PUT_RIGHT: ("skipped", "out_of_order"),
     "one round too few": ("too_few",),
     "one round too many": ("too_many",),
     "one step cut from a round": ("skipped",),
