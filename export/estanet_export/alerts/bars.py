@@ -16,22 +16,22 @@ class Check:
     scale: str  # "odds": of a probability, as a logarithm; "share": of a usual time; or "spreads"
     usual: float  # the bar at --false-runs 10, unless correct runs need more
     margin: float  # by which it must clear correct runs. It rises as much when the dial is halved.
+    highest: float  # above this, it would name next to nothing, so it is switched off
     waits: tuple[float, ...] = (0,)  # median steps for which it must hold; each step gets one
 
 
 # In the order in which they get the false runs that are allowed.
 TABLE = {
-    "forbidden": Check("share", 0.25, 0.1),
-    "too_few": Check("odds", 0, 0.5, (0.3,)),
-    "too_many": Check("odds", 0, 0.5, (0.3,)),
-    "skipped": Check("odds", -2, 0.5, (0.3, 0.6, 1.2, 2.4)),
-    "too_short": Check("spreads", 2.25, 0.4, (0.3,)),
-    "out_of_order": Check("share", 0.4, 0.2),
-    "repeated": Check("share", 0.4, 0.2),
-    "too_long": Check("spreads", 2.75, 1),
+    "forbidden": Check("share", 0.25, 0.1, 3),
+    "too_few": Check("odds", 0, 0.5, 13, (0.3,)),
+    "too_many": Check("odds", 0, 0.5, 13, (0.3,)),
+    "skipped": Check("odds", -2, 0.5, 13, (0.3, 0.6, 1.2, 2.4)),
+    "too_short": Check("spreads", 2.25, 0.4, 5.5, (0.3,)),
+    "out_of_order": Check("share", 0.4, 0.2, 3),
+    "repeated": Check("share", 0.4, 0.2, 3),
+    "too_long": Check("spreads", 2.75, 1, 12),
 }
-_HIGHEST = {"odds": 13, "share": 3, "spreads": 12}  # above this, a check is off
-_MOST_MARGINS = 8  # and for one step, if it needs so much more than the others
+_MOST_MARGINS = 8  # a check is off for a step that needs so much more than the others
 
 
 def _sign(kind: str) -> int:
@@ -115,11 +115,9 @@ def _given(task: Task, kind: str) -> tuple[Array, Array]:
 
 def _highest(values: Array, but: int) -> Array:
     """Along the first axis, leaving out so many."""
-    return (
-        np.sort(values, axis=0)[-but - 1]
-        if but < len(values)
-        else np.full(values.shape[1:], -np.inf)
-    )
+    if but >= len(values):
+        return np.full(values.shape[1:], -np.inf)
+    return np.asarray(np.sort(values, axis=0)[-but - 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +150,7 @@ class Bars:
         shared = shared_by(sharing)
         values = patient[(patient[:, sharing] <= shared).all(axis=1)].max(axis=0, initial=shared)
         waits = (needs > values).sum(axis=0).argmin(axis=0)  # the least that spoil no more runs
-        highest = min(_HIGHEST[check.scale], shared + _MOST_MARGINS * check.margin)
+        highest = min(check.highest, shared + _MOST_MARGINS * check.margin)
         return cls(kind, np.where(values > highest, np.inf, values), waits)
 
     def are_reached(self, peaks: Array) -> Array:

@@ -1,6 +1,6 @@
 """Sets how cautious each check is, from the share of correct runs that may raise an alert.
 
-Correct runs that the probe never saw show which levels of caution keep that promise.
+Correct runs that the probe never saw show which bars keep that promise.
 """
 
 import math

@@ -17,7 +17,8 @@ from estanet_export.alerts.probe import Sample
 from estanet_export.container import pack_matrix
 from estanet_train.data.frame_labels import stretches
 
-_WIDTH, _PARTS = 64, 3  # as in native/src/alerts/probe.h
+_WIDTH = 64  # as in native/src/alerts/probe.h
+_PARTS = 3
 _LANES, _CHUNK = 16, 48  # an update takes so many clips, and so many frames further in each
 _UPDATES, _PASSES = (60, 600), 150  # the least and the most, and over each frame within those
 _RATE, _DECAY, _DROPOUT = 0.01, 0.3, 0.15

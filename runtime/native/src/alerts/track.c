@@ -3,11 +3,9 @@
 #include <math.h>
 
 /* The odds of each move, against 1 for a right one. */
-#define STRAY                                                                                      \
-    0.05f          /* passing over a step or a round, returning to one, or doing a forbidden one   \
-                    */
-#define MEND 0.3f  /* doing a step that was passed over after all */
-#define JUMP 2e-4f /* going on to any step, however many are passed over */
+#define STRAY 0.05f   /* any mistake: a step or round skipped or added, or a return */
+#define MEND 0.3f     /* doing a step that was passed over after all */
+#define JUMP 2e-4f    /* going on to any step, however many are passed over */
 #define ABANDON 5e-3f /* beginning the next run, however much is left undone */
 
 #define ODD_SHARE 0.03f /* of steps may take any time, however short; as many take far longer: */
