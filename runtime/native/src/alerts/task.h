@@ -61,6 +61,7 @@ typedef struct {
     uint8_t *before;            /* (N, N): [a][b] when a must come before b, however far */
     bool may_open[MAX_CLASSES]; /* a run may begin with it */
     estanet_loop loops[MOST_LOOPS];
+    bool is_never_hasty; /* the bars of a bundle of version 1 or 2 allow for no hasty steps */
 } Task;
 
 estanet_status estanet_task_open(Task *task, const Container *file, int classes, double fps);

@@ -332,7 +332,7 @@ static void begin_visit(const Update *update, const Origin *from, const Move *mo
     memcpy(marks, from->marks[run], mark_count(task) * sizeof(float));
     make_move(update, move, marks);
     /* A step that is begun afresh mostly starts at its first phase; a return is of any length. */
-    float hasty = move->turn == AGAIN ? 1 : ODD_SHARE;
+    float hasty = move->turn == AGAIN ? 1 : task->is_never_hasty ? 0 : ODD_SHARE;
     Place flow = {move->step, move->round, .run = (uint8_t)run, .mass = {mass * (1 - hasty)}};
     for (int i = 0; i < phases; i++) flow.lead[i] = flow.mass[i] += mass * hasty / (float)phases;
     add(update, from, flow, marks, move);

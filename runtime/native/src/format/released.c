@@ -71,6 +71,7 @@ void estanet_task_from_released(Task *task, const Container *file, double fps) {
                            fmaxf(1, frames / 2),        frames,
                            frames * (float)task->count, .background = score->background};
     }
+    task->is_never_hasty = true;
     rule->rest_frames = fmaxf(10 * (float)fps, 3 * rule->pause_frames);
     rule->wait_frames = fmaxf(900 * (float)fps, rule->rest_frames);
     for (int i = 0; i < task->count; i++) {
