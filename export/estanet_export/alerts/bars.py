@@ -13,7 +13,8 @@ _LEAST_STALL = 5  # seconds
 
 @dataclass(frozen=True)
 class Check:
-    scale: str  # "odds": of a probability, as a logarithm; "share": of a usual time; or "spreads"
+    # "odds": the log odds of a probability; "share": of a usual time; "spreads": away from that
+    scale: str
     usual: float  # the bar at --false-runs 10, unless correct runs need more
     margin: float  # by which it must clear correct runs. It rises as much when the dial is halved.
     highest: float  # above this, it would name next to nothing, so it is switched off

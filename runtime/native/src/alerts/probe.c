@@ -119,12 +119,11 @@ static void rectify(float *values, int count) {
 
 static void run_recurrent(const Kernel *kernel, const Probe *probe, Reading *reading) {
     int width = probe->embedding.rows;
-    float *first = reading->products[0], *second = reading->products[1];
+    float *first = reading->products[0], *second = reading->products[1], unused[GRU_WIDTH];
     apply(kernel, &probe->embedding, &reading->centred, reading->hidden.values);
     rectify(reading->hidden.values, width);
     for (int at = 0; at < width; at += GRU_WIDTH) {
         const Operand input = {.values = reading->hidden.values + at}, *x = &input;
-        float unused[GRU_WIDTH];
         const Operand state = {.values = reading->memory.values + at}, *h = &state;
         int from = 3 * at / PANEL, to = from + 3 * GRU_WIDTH / PANEL;
         kernel->multiply(&probe->input, from, to, &x, &first, 1);

@@ -1,8 +1,6 @@
 #include "alerts/runs.h"
 
-#define SURE                                                                                       \
-    0.9f /* the probability at which the next run counts as begun, after a glimpse of it           \
-          */
+#define SURE 0.9f            /* the probability at which the next run counts as begun */
 #define MOST_GAP_FRAMES 2000 /* that are tracked one by one */
 
 void estanet_runs_lay_out(const Task *task, Runs *runs, Arena *arena) {

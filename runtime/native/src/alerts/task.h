@@ -10,9 +10,8 @@
 #define MOST_LOOPS 16 /* estanet/task_graph.py holds these two as well */
 #define MOST_ROUNDS 999
 #define MOST_PHASES 12 /* a step passes through phases: the more, the less its time varies */
-#define OVERTIME                                                                                   \
-    MOST_PHASES /* the stage after them, of a step that takes far longer than usual                \
-                 */
+/* The stage after them, of a step that takes far longer than usual. */
+#define OVERTIME MOST_PHASES
 #define STAGES (MOST_PHASES + 1)
 
 /* The rows of the table in judge.c. */
