@@ -69,6 +69,7 @@ def test_washes_joined_into_a_shift(int8):
     assert (runs["found"], runs["extra"], runs["skips"], runs["skips_named"]) == (3, 0, 4, 4)
     assert runs["current_accuracy"] >= 92 and results["recordings"][0]["order_alerts"] <= 5
     edits = kinds["cut or swapped"]
-    assert edits["edits"] == 90 and edits["order"] >= 94 and edits["in_time"] > 65
-    assert edits["wrong_steps"] <= 0.5 and kinds["one step shortened"]["order"] >= 70
+    assert edits["edits"] == 90 and edits["order"] >= 97 and edits["in_time"] > 65
+    assert edits["wrong_steps"] <= 0.3 and kinds["one step shortened"]["order"] >= 80
+    assert kinds["one skip put right"]["order"] >= 90
     assert results["edits"]["gaps"]["new_false_alert"] < 3

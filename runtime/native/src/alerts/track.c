@@ -2,10 +2,11 @@
 
 #include <math.h>
 
-/* The odds of each move, against 1 for a right one. */
+/* The odds of each move, against 1 for a right one. ABANDON must beat two STRAYs, or the next run's
+ * first steps are taken for returns. The lower JUMP is, the less a brief likeness blames. */
 #define STRAY 0.05f   /* any mistake: a step or round skipped or added, or a return */
 #define MEND 0.3f     /* doing a step that was passed over after all */
-#define JUMP 2e-4f    /* going on to any step, however many are passed over */
+#define JUMP 1e-5f    /* going on to any step, however many are passed over */
 #define ABANDON 5e-3f /* beginning the next run, however much is left undone */
 
 #define ODD_SHARE 0.03f /* of steps may take any time, however short; as many take far longer: */
