@@ -28,14 +28,14 @@ def reference(networks, number, frames):
 def test_training_and_the_core_compute_what_pytorch_does():
     networks = Networks.random(2, 4, 4, torch.Generator().manual_seed(0))
     frames = np.random.default_rng(0).standard_normal((12, 4), np.float32)
+    frames[:, 3] += 2  # they look like the forbidden step below
     wanted = [reference(networks, number, frames) for number in range(2)]
     for number in range(2):
         np.testing.assert_allclose(networks.only(number).logits(frames), wanted[number], atol=1e-5)
 
     # The core shows the probe only through its measures: a forbidden step's is its summed chance.
     graph, share = chain("ab", forbidden=("x",)), 2
-    frames[:, 3] += 2
-    logits = frames[:, None] + share * np.mean([reference(networks, n, frames) for n in (0, 1)], 0)
+    logits = frames[:, None] + share * np.mean(wanted, axis=0)
     chances = np.exp(logits).sum(axis=1) / np.exp(logits).sum(axis=(1, 2))[:, None]
     model = Procedure(graph, "ab", network=networks.sections(share)).model
     (visit,) = (each for each in model.record(frames).steps if each.step == "x")
